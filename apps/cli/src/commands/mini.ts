@@ -1,0 +1,88 @@
+import { resolve } from 'node:path';
+import type { RootKeys } from '@kelp/rpc';
+import { hasCode, messageOf, type ParsedFlags, UsageError } from '@kelp/service';
+import { type Environment, variable } from '../environment';
+import { bucketsFlag, folderFlags, volumeFlags } from '../flags';
+import type { Launched } from '../launch';
+import { untilReady } from '../readiness';
+import { filerPlan, masterPlan, s3Plan, volumePlan } from '../role-plans';
+import type { Command } from './command';
+import { combinedFlags, combinedFolders } from './server';
+
+/** Not 8080, which so many other programs on a developer's machine want. */
+const volumePort = { ...volumeFlags.port, fallback: '9340' };
+
+function bucketsToCreate(flags: ParsedFlags, environment: Environment): string[] {
+  if (flags.isGiven(bucketsFlag)) return flags.get(bucketsFlag);
+  try {
+    return bucketsFlag.parse(variable(environment, 'S3_BUCKET') ?? '');
+  } catch (error) {
+    throw new UsageError(`bad value in S3_BUCKET: ${messageOf(error)}`);
+  }
+}
+
+function shellWord(text: string): string {
+  return /^[\w./:@-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+function banner(
+  { endpoints }: Launched,
+  { file }: RootKeys,
+  folders: string[],
+  buckets: string[],
+  state: string,
+): string {
+  const url = (endpoint = ''): string => `http://${endpoint}`;
+  const useKeys = file
+    ? `. ${shellWord(file)}`
+    : 'export AWS_ACCESS_KEY_ID="$KELP_ROOT_ACCESS_KEY" AWS_SECRET_ACCESS_KEY="$KELP_ROOT_SECRET_KEY"';
+  const tryThis = buckets[0] ? `ls s3://${buckets[0]}` : 'mb s3://my-bucket';
+  return `
+Kelp ${state}.
+
+  S3       ${url(endpoints.s3)}
+  Filer    ${url(endpoints.filer)}
+  Volume   ${url(endpoints.volume)}
+  Master   ${url(endpoints.master)}
+  Data     ${folders.join(', ')}
+  Keys     ${file || 'from KELP_ROOT_ACCESS_KEY and KELP_ROOT_SECRET_KEY'}
+
+Try it:
+
+  ${useKeys}
+  aws --endpoint-url ${shellWord(url(endpoints.s3))} s3 ${tryThis}
+
+`;
+}
+
+export const mini: Command = {
+  summary: 'Run a whole store in one process, with no configuration',
+  example: 'kelp mini -dir=/srv/kelp -bucket=photos,backups',
+  flags: { bucket: bucketsFlag, ...combinedFlags, 'volume.port': volumePort },
+  replacesBusyPorts: true,
+
+  roles(flags, environment) {
+    const folders = combinedFolders(flags);
+    return {
+      master: masterPlan(flags, folders.master),
+      volume: volumePlan(flags, undefined, volumePort),
+      filer: filerPlan(flags, environment, {
+        folder: folders.filer,
+        buckets: bucketsToCreate(flags, environment),
+      }),
+      s3: s3Plan(flags, environment, undefined),
+    };
+  },
+
+  async welcome(launched, flags, environment) {
+    let state = 'is ready';
+    await untilReady(launched).catch((error: unknown) => {
+      // A full disk must not keep anyone from reading or deleting what is on it.
+      if (!hasCode(error, 'NoSpace')) throw error;
+      state = `serves reads, but no writes: ${messageOf(error)}`;
+    });
+    const keys = await launched.gateway?.rootKeys();
+    const folders = flags.get(folderFlags.data).map((path) => resolve(path));
+    return keys ? banner(launched, keys, folders, bucketsToCreate(flags, environment), state) : '';
+  },
+};

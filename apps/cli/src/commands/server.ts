@@ -1,0 +1,81 @@
+import { flag, type FlagSet, formatAddress, type ParsedFlags, UsageError } from '@kelp/service';
+import {
+  filerFlags,
+  folderFlags,
+  insecureFlag,
+  masterFlags,
+  peerFlags,
+  placeFlags,
+  prefixed,
+  processFlags,
+  s3BindFlag,
+  s3Flags,
+  volumeFlags,
+} from '../flags';
+import { filerPlan, masterPlan, s3Plan, volumePlan } from '../role-plans';
+import type { Command } from './command';
+
+const switches = {
+  master: flag.switch(true, 'run a master'),
+  volume: flag.switch(true, 'run a volume server'),
+  filer: flag.switch(false, 'run a filer'),
+  s3: flag.switch(false, 'run an S3 gateway, and with it a filer'),
+};
+
+const outsideMaster = { ...peerFlags.master, help: "with -master=false, the master's address" };
+const ownMasterFolder = {
+  ...folderFlags.master,
+  fallback: '',
+  help: `${folderFlags.master.help}, unless it is the first -dir`,
+};
+const ownFilerFolder = {
+  ...folderFlags.filer,
+  fallback: '',
+  help: `${folderFlags.filer.help}, unless it is the first -dir`,
+};
+
+/** The flags of a process that can hold every role. */
+export const combinedFlags: FlagSet = {
+  dir: folderFlags.data,
+  ...processFlags,
+  insecure: insecureFlag,
+  ...placeFlags,
+  ...prefixed('master', { ...masterFlags, dir: ownMasterFolder }),
+  ...prefixed('volume', volumeFlags),
+  ...prefixed('filer', { ...filerFlags, defaultStoreDir: ownFilerFolder }),
+  ...prefixed('s3', { ...s3Flags, 'ip.bind': s3BindFlag }),
+};
+
+export function combinedFolders(flags: ParsedFlags): { master: string; filer: string } {
+  const [first = ''] = flags.get(folderFlags.data);
+  const folderOf = (own: typeof ownMasterFolder): string => (flags.isGiven(own) ? flags.get(own) : first);
+  return { master: folderOf(ownMasterFolder), filer: folderOf(ownFilerFolder) };
+}
+
+export const server: Command = {
+  summary: 'Run chosen roles in one process',
+  example: 'kelp server -dir=/srv/kelp -s3',
+  flags: { ...switches, 'master.peers': outsideMaster, ...combinedFlags },
+
+  roles(flags, environment) {
+    const [hasMaster, hasVolume, hasS3] = [
+      flags.get(switches.master),
+      flags.get(switches.volume),
+      flags.get(switches.s3),
+    ];
+    const hasFiler = hasS3 || flags.get(switches.filer);
+    if (!hasMaster && !hasVolume && !hasFiler) throw new UsageError('every role is switched off');
+    if (hasMaster && flags.isGiven(outsideMaster)) {
+      throw new UsageError('a cluster has one master; add -master=false to use the one at -master.peers');
+    }
+
+    const folders = combinedFolders(flags);
+    const master = hasMaster ? undefined : formatAddress(flags.get(outsideMaster));
+    return {
+      master: hasMaster ? masterPlan(flags, folders.master) : undefined,
+      volume: hasVolume ? volumePlan(flags, master) : undefined,
+      filer: hasFiler ? filerPlan(flags, environment, { folder: folders.filer, master }) : undefined,
+      s3: hasS3 ? s3Plan(flags, environment, undefined) : undefined,
+    };
+  },
+};

@@ -1,0 +1,64 @@
+import { formatAddress, type ParsedFlags } from '@kelp/service';
+import {
+  filerFlags,
+  folderFlags,
+  insecureFlag,
+  masterFlags,
+  peerFlags,
+  placeFlags,
+  processFlags,
+  s3Flags,
+  volumeFlags,
+} from '../flags';
+import { filerPlan, masterPlan, s3Plan, volumePlan } from '../role-plans';
+import type { Command } from './command';
+
+const innerProcessFlags = { ...processFlags, insecure: insecureFlag };
+
+function masterIn(flags: ParsedFlags): string {
+  return formatAddress(flags.get(peerFlags.master));
+}
+
+export const master: Command = {
+  summary: 'Run a master, which places volumes and issues file ids',
+  example: 'kelp master -mdir=/srv/kelp',
+  flags: { mdir: folderFlags.master, ...masterFlags, ...innerProcessFlags },
+  roles: (flags) => ({ master: masterPlan(flags, flags.get(folderFlags.master)) }),
+};
+
+export const volume: Command = {
+  summary: 'Run a volume server, which keeps the bytes',
+  example: 'kelp volume -dir=/disk1/kelp,/disk2/kelp -master=127.0.0.1:9333',
+  flags: {
+    dir: folderFlags.data,
+    master: peerFlags.master,
+    mserver: peerFlags.master,
+    ...volumeFlags,
+    ...placeFlags,
+    ...innerProcessFlags,
+  },
+  roles: (flags) => ({ volume: volumePlan(flags, masterIn(flags)) }),
+};
+
+export const filer: Command = {
+  summary: 'Run a filer, which maps paths to chunks',
+  example: 'kelp filer -defaultStoreDir=/srv/kelp -master=127.0.0.1:9333',
+  flags: {
+    defaultStoreDir: folderFlags.filer,
+    master: peerFlags.master,
+    ...filerFlags,
+    ...innerProcessFlags,
+  },
+  roles: (flags, environment) => ({
+    filer: filerPlan(flags, environment, { folder: flags.get(folderFlags.filer), master: masterIn(flags) }),
+  }),
+};
+
+export const s3: Command = {
+  summary: 'Run an S3 gateway',
+  example: 'kelp s3 -filer=127.0.0.1:8888',
+  flags: { filer: peerFlags.filer, ...s3Flags, ...processFlags },
+  roles: (flags, environment) => ({
+    s3: s3Plan(flags, environment, formatAddress(flags.get(peerFlags.filer))),
+  }),
+};

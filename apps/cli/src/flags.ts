@@ -1,0 +1,117 @@
+// Every flag, defined once. `kelp server` and `kelp mini` show a role's flags under its prefix.
+import { checkBucketName } from '@kelp/client';
+import { flag, type Flag, type FlagSet, portMax } from '@kelp/service';
+
+function folder(help: string): Flag<string> {
+  return flag.matching(/^[^\0]+$/, 'the path of a folder', flag.text('FOLDER', 'kelp-data', help));
+}
+
+function host(fallback: string, help: string): Flag<string> {
+  const pattern = /^([\w.-]*|[\da-f]*:[\da-f.]*:[\da-f:.]*)$/i;
+  return flag.matching(
+    pattern,
+    'a host name or an IP address, without a port',
+    flag.text('HOST', fallback, help),
+  );
+}
+
+function label(fallback: string, help: string): Flag<string> {
+  return flag.matching(
+    /^(\w[\w.-]{0,99})?$/,
+    'letters, digits, dots, hyphens and underscores',
+    flag.text('NAME', fallback, help),
+  );
+}
+
+function httpFlags(role: string, port: number, idleSeconds: number) {
+  return {
+    port: flag.integer(port, [0, portMax], `HTTP port of the ${role}; 0 picks a free one`),
+    idleTimeout: flag.integer(idleSeconds, [1, 86_400], 'seconds of silence after which a client is cut off'),
+  };
+}
+
+function serviceFlags(role: string, port: number, idleSeconds: number) {
+  const grpc = flag.integer(0, [0, portMax], `gRPC port of the ${role}, unless it is the HTTP port + 10000`);
+  return { ...httpFlags(role, port, idleSeconds), 'port.grpc': grpc };
+}
+
+export const processFlags = {
+  ip: host('127.0.0.1', 'the host at which others reach this process'),
+  'ip.bind': host('', 'the address to listen on, unless it is -ip'),
+  logLevel: flag.choice(
+    ['debug', 'info', 'warn', 'error', 'silent'],
+    'info',
+    'the least severe messages to log',
+  ),
+  memoryMB: flag.integer(256, [32, 65_536], 'MiB for all buffers of object data; requests beyond it wait'),
+};
+
+export const insecureFlag = flag.switch(
+  false,
+  'allow the master, volume and filer ports, which ask for no key, beyond loopback',
+);
+
+export const masterFlags = {
+  ...serviceFlags('master', 9333, 30),
+  volumeSizeLimitMB: flag.integer(30_720, [1, 30_720], 'MiB at which a volume stops taking puts'),
+  defaultReplication: flag.matching(
+    /^0{1,3}$/,
+    '000, since Kelp keeps one copy',
+    flag.text('XYZ', '000', 'extra copies of each volume'),
+  ),
+};
+
+export const placeFlags = {
+  dataCenter: label('DefaultDataCenter', "the volume server's data center"),
+  rack: label('DefaultRack', "the volume server's rack"),
+};
+
+export const volumeFlags = {
+  ...serviceFlags('volume server', 8080, 30),
+  max: flag.list(
+    flag.integer(0, [0, 1_000_000], 'the most volumes in each folder; 0 leaves that to free space'),
+  ),
+  publicUrl: flag.matching(
+    /^\S*$/,
+    'host:port',
+    flag.text('HOST:PORT', '', 'what the master tells clients, unless it is -ip and -port'),
+  ),
+  fileSizeLimitMB: flag.integer(256, [1, 1024], 'MiB of the largest blob that the HTTP API takes'),
+};
+
+export const filerFlags = {
+  ...serviceFlags('filer', 8888, 120),
+  maxMB: flag.integer(4, [1, 4], 'MiB of the largest chunk'),
+  filerGroup: label('', 'names this namespace, if the cluster has several'),
+  garbageGrace: flag.duration(
+    '1m',
+    '1s',
+    'how long the chunks of a deleted or replaced file are kept for its readers',
+  ),
+};
+
+export const s3Flags = httpFlags('S3 gateway', 8333, 120);
+export const s3BindFlag = host('', 'the address for the S3 port alone to listen on');
+
+export const folderFlags = {
+  data: flag.list(folder('folders for volumes, one for each disk')),
+  master: folder('the master keeps its state in master/ below this folder'),
+  filer: folder('the filer keeps its store and secrets in filer/ below this folder'),
+};
+
+export const peerFlags = {
+  master: flag.address('127.0.0.1:9333', "the master's address, as host:port or host:port.grpcPort"),
+  filer: flag.address('127.0.0.1:8888', "the filer's address, as host:port or host:port.grpcPort"),
+};
+
+export const bucketsFlag = flag.list<string>({
+  ...flag.text('NAME', '', 'buckets to create unless they exist; also $S3_BUCKET'),
+  parse(name) {
+    checkBucketName(name);
+    return name;
+  },
+});
+
+export function prefixed(prefix: string, flags: FlagSet): FlagSet {
+  return Object.fromEntries(Object.entries(flags).map(([name, one]) => [`${prefix}.${name}`, one]));
+}

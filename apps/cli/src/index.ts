@@ -1,0 +1,101 @@
+// The embedding API. Its types refer to nothing else, so this file alone gives the package's declarations.
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { checkBucketName } from '@kelp/client';
+import { checkKeyPair, generateKeyPair } from '@kelp/iam';
+import { createLog, KelpError, nearest, parseFlags, Teardown } from '@kelp/service';
+import { planOf } from './commands/command';
+import { mini } from './commands/mini';
+import { bucketsFlag, folderFlags } from './flags';
+import { launch, type Role, roles } from './launch';
+import { untilReady } from './readiness';
+
+export interface KelpOptions {
+  /** Buckets to create unless they exist. */
+  buckets?: readonly string[];
+  /** A folder that keeps the data. The default is a temporary one, which `close()` removes. */
+  dir?: string;
+  /** The S3 port on 127.0.0.1. The default is a free one. */
+  port?: number;
+  /** The root keys. Each defaults to a new random one. */
+  accessKeyId?: string;
+  secretAccessKey?: string;
+  /** What to log to standard error. The default is nothing. */
+  logLevel?: 'debug' | 'info' | 'warn' | 'error' | 'silent';
+}
+
+export interface Kelp {
+  /** The S3 endpoint, such as `http://127.0.0.1:41234`. Clients must use path-style addressing. */
+  readonly endpoint: string;
+  readonly region: string;
+  readonly accessKeyId: string;
+  readonly secretAccessKey: string;
+  /** The same keys, in the shape that the AWS SDK takes. */
+  readonly credentials: { readonly accessKeyId: string; readonly secretAccessKey: string };
+  /** The HTTP endpoints of the services behind the gateway. */
+  readonly urls: { readonly master: string; readonly volume: string; readonly filer: string };
+  readonly dir: string;
+  /** Finishes the requests in flight and releases everything. It may be called more than once. */
+  readonly close: () => Promise<void>;
+}
+
+const optionNames: (keyof KelpOptions)[] = [
+  'buckets',
+  'dir',
+  'port',
+  'accessKeyId',
+  'secretAccessKey',
+  'logLevel',
+];
+
+function checkOptions(options: KelpOptions): void {
+  const unknown = Object.keys(options).find((name) => !optionNames.some((known) => known === name));
+  if (unknown)
+    throw new KelpError(
+      'InvalidArgument',
+      `unknown option ${unknown}; did you mean ${nearest(unknown, optionNames)}?`,
+    );
+  if (!Array.isArray(options.buckets ?? []))
+    throw new KelpError('InvalidArgument', 'buckets must be an array of names');
+  for (const name of options.buckets ?? []) checkBucketName(name);
+}
+
+/** Starts a whole store inside this process, and resolves once it takes writes. */
+export async function startKelp(options: KelpOptions = {}): Promise<Kelp> {
+  checkOptions(options);
+  const generated = generateKeyPair();
+  const { accessKeyId = generated.accessKey, secretAccessKey = generated.secretKey } = options;
+  checkKeyPair(
+    { accessKey: accessKeyId, secretKey: secretAccessKey },
+    { accessKey: 'accessKeyId', secretKey: 'secretAccessKey' },
+  );
+
+  return Teardown.guard(async (teardown) => {
+    const dir = options.dir ?? (await mkdtemp(join(tmpdir(), 'kelp-')));
+    if (options.dir === undefined) teardown.add({ close: () => rm(dir, { recursive: true, force: true }) });
+
+    const ports = roles.map((role) => `-${role}.port=${role === 's3' ? (options.port ?? 0) : 0}`);
+    const flags = parseFlags(mini.flags, ports)
+      .with(folderFlags.data, [dir])
+      .with(bucketsFlag, [...(options.buckets ?? [])]);
+    const environment = { KELP_ROOT_ACCESS_KEY: accessKeyId, KELP_ROOT_SECRET_KEY: secretAccessKey };
+    const launched = teardown.add(
+      await launch(planOf(mini, flags, environment, await createLog(options.logLevel ?? 'silent'))),
+    );
+    await untilReady(launched);
+
+    const url = (role: Role): string => `http://${launched.endpoints[role] ?? ''}`;
+    const credentials = { accessKeyId, secretAccessKey };
+    const urls = { master: url('master'), volume: url('volume'), filer: url('filer') };
+    return {
+      endpoint: url('s3'),
+      region: 'us-east-1',
+      ...credentials,
+      credentials,
+      urls,
+      dir,
+      close: teardown.close,
+    };
+  });
+}

@@ -1,0 +1,140 @@
+import { type Hosting, Peers, type RunningService } from '@kelp/client';
+import { startFiler } from '@kelp/filer';
+import { startMaster } from '@kelp/master';
+import { crcKernel } from '@kelp/native';
+import { RpcServer } from '@kelp/rpc';
+import { type RunningGateway, startGateway } from '@kelp/s3';
+import {
+  DigestPool,
+  formatAddress,
+  hostAndPort,
+  HttpServer,
+  isLoopback,
+  localDisk,
+  MemoryBudget,
+  type Runtime,
+  systemClock,
+  Teardown,
+  version,
+} from '@kelp/service';
+import { startVolumeServer } from '@kelp/volume';
+import type { Plan } from './plan';
+import { bindPorts, type Listener, type PortRequest } from './ports';
+
+export const roles = ['master', 'volume', 'filer', 's3'] as const;
+export type Role = (typeof roles)[number];
+
+export interface Launched {
+  /** `host:port` of each role's HTTP port. */
+  readonly endpoints: Partial<Record<Role, string>>;
+  readonly gateway: RunningGateway | undefined;
+  /** Resolves if every role is ready, and else throws the first reason. */
+  checkReady(): Promise<void>;
+  close(): Promise<void>;
+}
+
+type Sockets = Omit<Hosting, 'runtime' | 'peers'> & { readonly endpoint: string };
+
+async function openSockets(plan: Plan, teardown: Teardown): Promise<Partial<Record<Role, Sockets>>> {
+  const requests: PortRequest[] = [];
+  const planned = roles.flatMap((role) => {
+    const listen = plan[role]?.listen;
+    if (!listen) return [];
+    const [http, rpc] = [teardown.add(new HttpServer()), teardown.add(new RpcServer())];
+    const httpRequest = { ...listen.http, listener: http, host: listen.bindHost };
+    requests.push(httpRequest);
+    if ('grpc' in listen) {
+      const follows = listen.grpc.isNamed ? undefined : httpRequest;
+      requests.push({ ...listen.grpc, listener: rpc, host: listen.bindHost, follows });
+    }
+    return { role, listen, http, rpc };
+  });
+
+  const ports = await bindPorts(requests, plan.replacesBusyPorts);
+  const portOf = (listener: Listener): number => ports.get(listener) ?? 0;
+  const sockets: Partial<Record<Role, Sockets>> = {};
+  for (const { role, listen, http, rpc } of planned) {
+    const { host, bindHost, idleMs } = listen;
+    const address = formatAddress({ host, port: portOf(http), grpcPort: portOf(rpc) });
+    const allowedHosts = isLoopback(bindHost) ? [host.toLowerCase()] : undefined;
+    sockets[role] = { http, rpc, address, endpoint: hostAndPort(host, portOf(http)), allowedHosts, idleMs };
+  }
+  return sockets;
+}
+
+/**
+ * Divides the process's memory budget. A volume server gets a share of its own, because gateways
+ * hold their loans while they wait for it, here or in another process.
+ */
+function divideMemory({ memoryBytes, volume, filer, s3 }: Plan): {
+  volume: MemoryBudget;
+  others: MemoryBudget;
+} {
+  const volumeShare = volume ? ((filer ?? s3) ? 0.25 : 1) : 0;
+  return {
+    volume: new MemoryBudget(memoryBytes * volumeShare),
+    others: new MemoryBudget(memoryBytes * (1 - volumeShare)),
+  };
+}
+
+/** The one place where services are wired together. They stop in the reverse of this order. */
+export function launch(plan: Plan): Promise<Launched> {
+  return Teardown.guard(async (teardown) => {
+    const sockets = await openSockets(plan, teardown);
+    const peers = teardown.add(new Peers(systemClock));
+    const digests = teardown.add(new DigestPool());
+    const memory = divideMemory(plan);
+    plan.log.info({ version, crc: crcKernel }, 'starting');
+
+    const services: RunningService[] = [];
+    const endpoints: Launched['endpoints'] = {};
+    async function start<Service extends RunningService>(
+      role: Role,
+      run: (hosting: Hosting & Sockets) => Service | Promise<Service>,
+    ) {
+      const own = sockets[role];
+      if (!own) throw new Error(`${role} has no sockets`);
+      const log = plan.log.child({ role });
+      const runtime: Runtime = {
+        log,
+        clock: systemClock,
+        disk: localDisk,
+        digests,
+        memory: memory[role === 'volume' ? role : 'others'],
+      };
+      const service = teardown.add(await run({ ...own, runtime, peers }));
+      services.push(service);
+      endpoints[role] = own.endpoint;
+      log.info(
+        { url: `http://${own.endpoint}`, address: role === 's3' ? undefined : own.address },
+        'listening',
+      );
+      return service;
+    }
+
+    const { master, volume, filer, s3 } = plan;
+    const localMaster = sockets.master?.address ?? '';
+    const localFiler = sockets.filer?.address ?? '';
+    if (master) await start('master', (hosting) => startMaster(master.config, hosting));
+    if (volume) {
+      const { master = localMaster, publicUrl } = volume.config;
+      await start('volume', (hosting) =>
+        startVolumeServer({ ...volume.config, master, publicUrl: publicUrl ?? hosting.endpoint }, hosting),
+      );
+    }
+    if (filer)
+      await start('filer', (hosting) =>
+        startFiler({ ...filer.config, master: filer.config.master ?? localMaster }, hosting),
+      );
+    const gateway =
+      s3 &&
+      (await start('s3', (hosting) =>
+        startGateway({ ...s3.config, filer: s3.config.filer ?? localFiler }, hosting),
+      ));
+
+    async function checkReady(): Promise<void> {
+      for (const service of services) await service.checkReady();
+    }
+    return { endpoints, gateway, checkReady, close: teardown.close };
+  });
+}

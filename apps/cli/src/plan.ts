@@ -1,0 +1,41 @@
+// What one process is to run. Commands and the embedding API each make a plan; `launch` carries it out.
+import type { FilerConfig } from '@kelp/filer';
+import type { MasterConfig } from '@kelp/master';
+import type { GatewayConfig } from '@kelp/s3';
+import type { Log } from '@kelp/service';
+import type { VolumeConfig } from '@kelp/volume';
+
+export interface PortPlan {
+  /** 0 asks for any free port. */
+  readonly port: number;
+  /** The flag that sets it, for messages. */
+  readonly flag: string;
+  readonly isNamed: boolean;
+}
+
+export interface ListenPlan {
+  /** The host that others are told to use. */
+  readonly host: string;
+  readonly bindHost: string;
+  readonly http: PortPlan;
+  readonly idleMs: number;
+}
+
+export interface ServiceListenPlan extends ListenPlan {
+  /** Unless it is named, it follows from the HTTP port. */
+  readonly grpc: PortPlan;
+}
+
+/** A peer's address may be left out when that peer runs in the same process. */
+type Linked<Config, Peer extends keyof Config> = Omit<Config, Peer> & Partial<Pick<Config, Peer>>;
+
+export interface Plan {
+  readonly log: Log;
+  readonly memoryBytes: number;
+  /** Whether a busy port that the user did not name gives way to a free one. */
+  readonly replacesBusyPorts: boolean;
+  readonly master?: { listen: ServiceListenPlan; config: MasterConfig };
+  readonly volume?: { listen: ServiceListenPlan; config: Linked<VolumeConfig, 'master' | 'publicUrl'> };
+  readonly filer?: { listen: ServiceListenPlan; config: Linked<FilerConfig, 'master'> };
+  readonly s3?: { listen: ListenPlan; config: Linked<GatewayConfig, 'filer'> };
+}

@@ -1,0 +1,8 @@
+import { retry } from '@kelp/rpc';
+import { systemClock } from '@kelp/service';
+import type { Launched } from './launch';
+
+/** Waits until a process that holds every role takes writes. */
+export function untilReady(launched: Launched): Promise<void> {
+  return retry(systemClock, ['Unavailable'], () => launched.checkReady());
+}

@@ -1,0 +1,101 @@
+// From parsed flags to the plan of each role.
+import { resolve } from 'node:path';
+import { type Flag, isLoopback, MiB, type ParsedFlags, UsageError } from '@kelp/service';
+import { type Environment, rootKeysIn, variable } from './environment';
+import {
+  filerFlags,
+  folderFlags,
+  insecureFlag,
+  masterFlags,
+  placeFlags,
+  processFlags,
+  s3BindFlag,
+  s3Flags,
+  volumeFlags,
+} from './flags';
+import type { ListenPlan, Plan, PortPlan, ServiceListenPlan } from './plan';
+
+const wildcardHosts = ['0.0.0.0', '::'];
+
+function portPlan(flags: ParsedFlags, port: Flag<number>): PortPlan {
+  return { port: flags.get(port), flag: flags.nameOf(port) ?? '', isNamed: flags.isGiven(port) };
+}
+
+function listenPlan(flags: ParsedFlags, role: typeof s3Flags, ownBindHost = ''): ListenPlan {
+  const ip = flags.get(processFlags.ip) || processFlags.ip.fallback;
+  const bindHost = ownBindHost || flags.get(processFlags['ip.bind']) || ip;
+  // Tell others an address that is really listened on.
+  const mayUseIp = flags.isGiven(processFlags.ip) && !ownBindHost;
+  const preferred = mayUseIp || wildcardHosts.includes(bindHost) ? ip : bindHost;
+  const host = wildcardHosts.includes(preferred) ? processFlags.ip.fallback : preferred;
+  return { host, bindHost, http: portPlan(flags, role.port), idleMs: flags.get(role.idleTimeout) * 1000 };
+}
+
+function serviceListenPlan(
+  flags: ParsedFlags,
+  role: typeof s3Flags & { 'port.grpc': Flag<number> },
+): ServiceListenPlan {
+  const listen = listenPlan(flags, role);
+  if (!isLoopback(listen.bindHost) && !flags.get(insecureFlag)) {
+    const s3Alone = flags.nameOf(s3BindFlag) ? `, or open only S3 with -s3.ip.bind=${listen.bindHost}` : '';
+    const danger = `anyone who reaches ${listen.bindHost} could read and change all data without a key`;
+    throw new UsageError(`${danger}; add -insecure if that network is trusted${s3Alone}`);
+  }
+  const grpc = portPlan(flags, role['port.grpc']);
+  // As in SeaweedFS, a gRPC port of 0 means the derived one.
+  return { ...listen, grpc: { ...grpc, isNamed: grpc.port !== 0 } };
+}
+
+export function masterPlan(flags: ParsedFlags, folder: string): Plan['master'] {
+  const volumeSizeLimitBytes = flags.get(masterFlags.volumeSizeLimitMB) * MiB;
+  return { listen: serviceListenPlan(flags, masterFlags), config: { folder, volumeSizeLimitBytes } };
+}
+
+export function volumePlan(
+  flags: ParsedFlags,
+  master: string | undefined,
+  port = volumeFlags.port,
+): Plan['volume'] {
+  const paths = flags.get(folderFlags.data).map((path) => resolve(path));
+  const limits = flags.get(volumeFlags.max);
+  if (new Set(paths).size < paths.length) throw new UsageError('-dir names the same folder twice');
+  if (limits.length !== 1 && limits.length !== paths.length) {
+    throw new UsageError(
+      `${flags.nameOf(volumeFlags.max) ?? ''} needs one number, or one for each folder of -dir`,
+    );
+  }
+  const config = {
+    folders: paths.map((path, at) => ({ path, volumesMax: limits[at] ?? limits[0] ?? 0 })),
+    master,
+    publicUrl: flags.get(volumeFlags.publicUrl) || undefined,
+    dataCenter: flags.get(placeFlags.dataCenter) || placeFlags.dataCenter.fallback,
+    rack: flags.get(placeFlags.rack) || placeFlags.rack.fallback,
+    blobBytesMax: flags.get(volumeFlags.fileSizeLimitMB) * MiB,
+  };
+  return { listen: serviceListenPlan(flags, { ...volumeFlags, port }), config };
+}
+
+export function filerPlan(
+  flags: ParsedFlags,
+  environment: Environment,
+  { folder, master, buckets = [] }: { folder: string; master?: string; buckets?: string[] },
+): Plan['filer'] {
+  const config = {
+    folder,
+    master,
+    buckets,
+    filerGroup: flags.get(filerFlags.filerGroup),
+    chunkBytesMax: flags.get(filerFlags.maxMB) * MiB,
+    garbageGraceMs: flags.get(filerFlags.garbageGrace),
+    masterKey: variable(environment, 'KELP_MASTER_KEY'),
+    rootKeys: rootKeysIn(environment),
+  };
+  return { listen: serviceListenPlan(flags, filerFlags), config };
+}
+
+export function s3Plan(flags: ParsedFlags, environment: Environment, filer: string | undefined): Plan['s3'] {
+  return {
+    listen: listenPlan(flags, s3Flags, flags.get(s3BindFlag)),
+    config: { filer, rootKeys: rootKeysIn(environment) },
+  };
+}

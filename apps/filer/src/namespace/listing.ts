@@ -1,0 +1,75 @@
+import type { ListRequest } from '@kelp/rpc';
+import { KelpError } from '@kelp/service';
+import { keyAfter, keyAfterPrefix, laterKey } from '../store/key-order';
+import type { Store } from '../store/store';
+import type { KeySpace } from './key-spaces';
+
+export const listLimitMax = 10_000;
+const scanLimitMin = 4;
+
+/** How names map to keys. The mapping keeps both order and prefixes. */
+export interface Naming {
+  keyPrefixOf(namePrefix: string): string;
+  nameOf(key: string): string;
+  /** Where a listing resumes that has been through `name`. */
+  keyAfterName(name: string): string;
+}
+
+export interface Listing<Value> {
+  /** A rolled-up prefix has no value. */
+  readonly items: { name: string; value: Value | null }[];
+  readonly truncated: boolean;
+}
+
+function plainNaming({ prefix }: KeySpace<unknown>): Naming {
+  return {
+    keyPrefixOf: (namePrefix) => prefix + namePrefix,
+    nameOf: (key) => key.slice(prefix.length),
+    keyAfterName: (name) => keyAfter(prefix + name),
+  };
+}
+
+/** Lists names in order. Directories are not stored: a common prefix is reported once, and then sought past. */
+export async function list<Value>(
+  store: Store,
+  space: KeySpace<Value>,
+  { prefix, delimiter, after, limit }: Omit<ListRequest, 'bucketRevision'>,
+  naming = plainNaming(space),
+): Promise<Listing<Value>> {
+  if (limit > listLimitMax)
+    throw new KelpError('InvalidArgument', `a listing may ask for ${listLimitMax} items`);
+
+  function commonPrefixOf(name: string): string | undefined {
+    const at = delimiter && name.startsWith(prefix) ? name.indexOf(delimiter, prefix.length) : -1;
+    return at < 0 ? undefined : name.slice(0, at + delimiter.length);
+  }
+  const keyPast = (commonPrefix: string): string => keyAfterPrefix(naming.keyPrefixOf(commonPrefix));
+
+  const before = keyPast(prefix);
+  let openPrefix = commonPrefixOf(after);
+  let from = laterKey(
+    naming.keyPrefixOf(prefix),
+    openPrefix ? keyPast(openPrefix) : naming.keyAfterName(after),
+  );
+  let scanLimit = delimiter ? 16 * scanLimitMin : Infinity;
+  const items: Listing<Value>['items'] = [];
+
+  for (;;) {
+    const wanted = Math.min(scanLimit, limit + 1 - items.length);
+    const rows = await store.scan({ from, before }, wanted);
+    const countBefore = items.length;
+    for (const [key, bytes] of rows) {
+      const name = naming.nameOf(key);
+      if (openPrefix !== undefined && name.startsWith(openPrefix)) continue;
+      if (items.length === limit) return { items, truncated: true };
+      openPrefix = commonPrefixOf(name);
+      items.push(
+        openPrefix ? { name: openPrefix, value: null } : { name, value: space.codec.decode(bytes, key) },
+      );
+      from = openPrefix ? keyPast(openPrefix) : keyAfter(key);
+    }
+    if (rows.length < wanted) return { items, truncated: false };
+    // Read far while rows turn into items, and little while they vanish under large prefixes.
+    scanLimit = Math.max(scanLimitMin, 4 * (items.length - countBefore));
+  }
+}

@@ -1,0 +1,63 @@
+import { isWithin } from './key-order';
+import { appendedKey, type Batch, type KeyRange, type Store } from './store';
+
+/** Decides a run of batches in order, each seeing those before it, so that they can share one synced write. */
+export class CommitGroup {
+  readonly changes = new Map<string, Buffer | undefined>();
+  readonly #stored = new Map<string, Buffer | undefined>();
+
+  constructor(
+    private readonly store: Pick<Store, 'get' | 'scan'>,
+    public sequence: number,
+  ) {}
+
+  /** The sequence number of each batch, or `undefined` for one whose expectations failed. */
+  async decide(batches: readonly Batch[]): Promise<(number | undefined)[]> {
+    await this.#load(batches);
+    const outcomes: (number | undefined)[] = [];
+    for (const batch of batches) {
+      let holds = batch.expected.every(([key, value]) => isSame(this.#current(key), value));
+      for (const range of batch.expectedEmpty) holds &&= await this.#isEmpty(range);
+      outcomes.push(holds ? this.#apply(batch) : undefined);
+    }
+    return outcomes;
+  }
+
+  async #load(batches: readonly Batch[]): Promise<void> {
+    const wanted = new Set<string>();
+    for (const { expected, additions } of batches) {
+      for (const [key] of expected) wanted.add(key);
+      for (const [key] of additions) wanted.add(key);
+    }
+    const keys = [...wanted];
+    const values = await Promise.all(keys.map((key) => this.store.get(key)));
+    keys.forEach((key, at) => this.#stored.set(key, values[at]));
+  }
+
+  #current(key: string): Buffer | undefined {
+    return this.changes.has(key) ? this.changes.get(key) : this.#stored.get(key);
+  }
+
+  async #isEmpty(range: KeyRange): Promise<boolean> {
+    const changed = [...this.changes].filter(([key]) => isWithin(key, range));
+    if (changed.some(([, value]) => value !== undefined)) return false;
+    const stored = await this.store.scan(range, changed.length + 1);
+    return stored.every(([key]) => this.changes.has(key));
+  }
+
+  #apply({ writes, additions, appends }: Batch): number {
+    const sequence = ++this.sequence;
+    for (const [key, value] of writes) this.changes.set(key, value);
+    for (const [key, amount] of additions) {
+      this.changes.set(key, Buffer.from(String(Number(this.#current(key)?.toString() ?? 0) + amount)));
+    }
+    appends.forEach(([prefix, value], position) =>
+      this.changes.set(appendedKey(prefix, sequence, position), value),
+    );
+    return sequence;
+  }
+}
+
+function isSame(left: Buffer | undefined, right: Buffer | undefined): boolean {
+  return left && right ? left.equals(right) : left === right;
+}

@@ -1,0 +1,90 @@
+import { isDeepStrictEqual } from 'node:util';
+import { ContentClient, isBucketName, type Peers } from '@kelp/client';
+import { type Credential, type KeyPair, root } from '@kelp/iam';
+import { type Bucket, type FilerApi, type FilerInfo, retry, type RootKeys } from '@kelp/rpc';
+import { KelpError, type Runtime, shared } from '@kelp/service';
+import { LRUCache } from 'lru-cache';
+
+const cachedBucketsMax = 10_000;
+
+/** The gateway's view of the cluster. All of it is a cache, so any number of gateways can run. */
+export class Backend {
+  #link: { info: FilerInfo; content: ContentClient; rootKeys: RootKeys; credential: Credential } | undefined;
+  readonly #buckets = new LRUCache<string, Bucket>({ max: cachedBucketsMax });
+
+  constructor(
+    readonly filer: FilerApi,
+    private readonly givenKeys: KeyPair | undefined,
+    private readonly peers: Peers,
+    readonly runtime: Runtime,
+  ) {}
+
+  get isLinked(): boolean {
+    return this.#link !== undefined;
+  }
+
+  get content(): ContentClient {
+    return this.#linked().content;
+  }
+
+  get rootKeys(): RootKeys {
+    return this.#linked().rootKeys;
+  }
+
+  credentialOf(accessKey: string): Credential | undefined {
+    const { credential } = this.#linked();
+    return credential.accessKey === accessKey ? credential : undefined;
+  }
+
+  /** Learns the cluster and the root keys from the filer, which may have restarted with others. */
+  readonly refresh = shared(async (): Promise<void> => {
+    const info = await this.filer.describe({});
+    const rootKeys = this.givenKeys ? { ...this.givenKeys, file: '' } : await this.filer.getRootKeys({});
+    const earlier = this.#link;
+    const content =
+      earlier && isDeepStrictEqual(earlier.info, info)
+        ? earlier.content
+        : new ContentClient(this.filer, info, this.peers, this.runtime);
+    this.#link = { info, content, rootKeys, credential: { ...rootKeys, identity: root } };
+
+    if (rootKeys.file && rootKeys.file !== earlier?.rootKeys.file) {
+      this.runtime.log.info({ file: rootKeys.file }, "the root keys are in a file on the filer's host");
+    }
+    if (earlier && earlier.content !== content) await earlier.content.close();
+  });
+
+  waitForLink(): Promise<void> {
+    return retry(this.runtime.clock, ['Unavailable'], this.refresh);
+  }
+
+  /** It may be out of date. The filer says so when its revision is used, and `forgetBucket` follows. */
+  bucket(name: string): Bucket | Promise<Bucket> {
+    return this.#buckets.get(name) ?? this.fetchBucket(name);
+  }
+
+  async fetchBucket(name: string): Promise<Bucket> {
+    if (!isBucketName(name)) throw new KelpError('NoSuchBucket', 'no bucket can have this name');
+    const bucket = await this.filer.getBucket({ name, bucketRevision: '' });
+    this.#buckets.set(name, bucket);
+    return bucket;
+  }
+
+  forgetBucket(name: string): void {
+    this.#buckets.delete(name);
+  }
+
+  async checkReady(): Promise<void> {
+    await this.refresh();
+    await this.filer.checkReady({});
+    await this.content.chunks.checkWritable();
+  }
+
+  async close(): Promise<void> {
+    await this.#link?.content.close();
+  }
+
+  #linked() {
+    if (!this.#link) throw new KelpError('Unavailable', 'the gateway has not reached its filer yet');
+    return this.#link;
+  }
+}

@@ -1,0 +1,17 @@
+import { GiB, KiB, MiB, TiB } from '@kelp/service';
+
+/** For one PUT, part or copy. */
+export const bodyBytesMax = 5 * GiB;
+export const objectBytesMax = 5 * TiB;
+/** For every part but the last. */
+export const partBytesMin = 5 * MiB;
+export const partNumberMax = 10_000;
+export const userMetadataBytesMax = 2 * KiB;
+export const pageItemsMax = 1000;
+export const bucketPageItemsMax = 10_000;
+export const batchDeleteKeysMax = 1000;
+
+/** Fits 1,000 of the longest keys with every byte escaped. */
+export const xmlBytesMax = 8 * MiB;
+export const xmlDepthMax = 16;
+export const xmlElementsMax = 100_000;

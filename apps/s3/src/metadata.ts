@@ -1,0 +1,77 @@
+// The headers that are stored with an object and come back with it.
+import type { Header } from '@kelp/rpc';
+import type { RequestHeaders } from '@kelp/service';
+import { S3Error } from './errors';
+import { userMetadataBytesMax } from './limits';
+
+export const contentHeaders = [
+  'cache-control',
+  'content-disposition',
+  'content-encoding',
+  'content-language',
+  'content-type',
+  'expires',
+];
+export const storageClassHeader = 'x-amz-storage-class';
+const userPrefix = 'x-amz-meta-';
+
+/** Labels only: every class is stored alike. */
+const storageClasses = [
+  'STANDARD',
+  'REDUCED_REDUNDANCY',
+  'STANDARD_IA',
+  'ONEZONE_IA',
+  'INTELLIGENT_TIERING',
+  'GLACIER',
+  'GLACIER_IR',
+  'DEEP_ARCHIVE',
+];
+
+/** `aws-chunked` describes the upload, not the object. */
+function storedEncoding(value: string): string {
+  if (!value.includes('aws-chunked')) return value;
+  return value
+    .split(',')
+    .filter((coding) => coding.trim() !== 'aws-chunked')
+    .join(',')
+    .trim();
+}
+
+export function storageClassToStore(headers: RequestHeaders): Header[] {
+  const value = headers[storageClassHeader];
+  if (value === undefined || value === 'STANDARD') return [];
+  if (!storageClasses.includes(value))
+    throw new S3Error('InvalidStorageClass', `The storage class is not one of ${storageClasses.join(', ')}.`);
+  return [{ name: storageClassHeader, value }];
+}
+
+export function headersToStore(headers: RequestHeaders): Header[] {
+  const stored = storageClassToStore(headers);
+  let userBytes = 0;
+  for (const name in headers) {
+    const value = headers[name] ?? '';
+    if (name.startsWith(userPrefix)) {
+      userBytes += name.length - userPrefix.length + value.length;
+      stored.push({ name, value });
+    } else if (contentHeaders.includes(name)) {
+      const kept = name === 'content-encoding' ? storedEncoding(value) : value;
+      if (kept) stored.push({ name, value: kept });
+    }
+  }
+  if (userBytes > userMetadataBytesMax) {
+    const sizes = { Size: userBytes, MaxSizeAllowed: userMetadataBytesMax };
+    throw new S3Error('MetadataTooLarge', `User metadata may have ${userMetadataBytesMax} bytes.`, sizes);
+  }
+  return stored;
+}
+
+export function storageClassOf(headers: readonly Header[]): string {
+  return headers.find(({ name }) => name === storageClassHeader)?.value ?? 'STANDARD';
+}
+
+export function quoted(etag: string): string {
+  return `"${etag}"`;
+}
+
+/** The store has one account. */
+export const owner = { ID: 'root', DisplayName: 'root' };

@@ -1,0 +1,185 @@
+import { hash } from 'node:crypto';
+import { totalSize, writeCondition } from '@kelp/client';
+import { type Checksum, type Entry, type Part, required, type Upload } from '@kelp/rpc';
+import { bareEtag, hasCode, type HttpReply, percentEncodePath } from '@kelp/service';
+import { readXml } from '../body/read';
+import type { Call } from '../call';
+import {
+  checksumAlgorithms,
+  checksumElement,
+  checksumElementName,
+  checksumInHeaders,
+  checksumMismatch,
+  checksumType,
+  compositeChecksum,
+  type DeclaredChecksum,
+  defaultAlgorithm,
+  fullObjectChecksum,
+  isCrc,
+  parseAlgorithm,
+} from '../checksums';
+import { S3Error } from '../errors';
+import { objectBytesMax, partBytesMin, partNumberMax } from '../limits';
+import { quoted } from '../metadata';
+import { malformedXml, type XmlElement } from '../xml/parse';
+import { xmlReply } from '../xml/write';
+import { uploadRef } from './multipart';
+
+interface ListedPart {
+  readonly number: number;
+  readonly etag: string;
+  readonly checksums: DeclaredChecksum[];
+}
+
+function parseListedPart(element: XmlElement): ListedPart {
+  const number = element.textOf('PartNumber')?.trim() ?? '';
+  const etag = element.textOf('ETag');
+  if (!/^-?\d{1,10}$/.test(number) || etag === undefined)
+    throw malformedXml('each <Part> needs a <PartNumber> and an <ETag>.');
+  const checksums = checksumAlgorithms.flatMap((algorithm) => {
+    const value = element.textOf(checksumElementName(algorithm))?.trim();
+    return value ? { algorithm, value } : [];
+  });
+  return { number: Number(number), etag: bareEtag(etag), checksums };
+}
+
+async function readPartList(call: Call): Promise<ListedPart[]> {
+  const { document } = await readXml(call, 'CompleteMultipartUpload', { ignoresChecksumHeaders: true });
+  const listed = document?.allowOnly(['Part']).all('Part').map(parseListedPart) ?? [];
+  if (listed.length === 0) throw malformedXml('<CompleteMultipartUpload> needs at least one <Part>.');
+  if (listed.some(({ number }, at) => number <= (listed[at - 1]?.number ?? -Infinity))) {
+    throw new S3Error('InvalidPartOrder', 'The parts must be listed in ascending order of their numbers.');
+  }
+  return listed;
+}
+
+function checksumOfPart(part: Part, algorithm: string): string | undefined {
+  return part.checksums.find((checksum) => checksum.algorithm === algorithm)?.value;
+}
+
+function chooseParts(listed: readonly ListedPart[], stored: readonly Part[], upload: Upload): Part[] {
+  const byNumber = new Map(stored.map((part) => [part.number, part]));
+  const parts = listed.map(({ number, etag, checksums }) => {
+    const part = byNumber.get(number);
+    if (
+      part?.etag !== etag ||
+      checksums.some(({ algorithm, value }) => checksumOfPart(part, algorithm) !== value)
+    ) {
+      throw new S3Error('InvalidPart', `Part ${number} was not uploaded, or has another ETag or checksum.`, {
+        PartNumber: number,
+      });
+    }
+    if (!upload.fullObjectChecksum && checksums.length === 0) {
+      throw new S3Error(
+        'InvalidRequest',
+        `The upload has a composite checksum, so part ${number} must be listed with its own.`,
+      );
+    }
+    return part;
+  });
+
+  const small = parts.slice(0, -1).find(({ size }) => size < partBytesMin);
+  if (small) {
+    const details = { PartNumber: small.number, ProposedSize: small.size, MinSizeAllowed: partBytesMin };
+    throw new S3Error('EntityTooSmall', 'Every part but the last needs at least 5 MiB.', details);
+  }
+  if (totalSize(parts) > objectBytesMax) throw new S3Error('EntityTooLarge', 'An object may have 5 TiB.');
+  return parts;
+}
+
+function multipartEtag(parts: readonly { etag: string }[]): string {
+  return `${hash('md5', Buffer.from(parts.map(({ etag }) => etag).join(''), 'hex'))}-${parts.length}`;
+}
+
+/** `undefined` if not every part has a checksum of this algorithm. */
+function checksumOfParts(
+  parts: readonly Part[],
+  algorithm: string,
+  isFullObject: boolean,
+): string | undefined {
+  const pieces = parts.map((part) => ({ value: checksumOfPart(part, algorithm) ?? '', size: part.size }));
+  if (pieces.some(({ value }) => !value)) return undefined;
+  if (isFullObject && isCrc(algorithm)) return fullObjectChecksum(algorithm, pieces);
+  return compositeChecksum(
+    parseAlgorithm(algorithm),
+    pieces.map(({ value }) => value),
+  );
+}
+
+/** Works out the object's checksum, and holds it against all that the request declares about the whole. */
+function objectChecksum({ headers }: Call, upload: Upload, parts: readonly Part[]): Checksum {
+  const algorithm = upload.checksumAlgorithm || defaultAlgorithm;
+  const checksum = { algorithm, value: checksumOfParts(parts, algorithm, upload.fullObjectChecksum) ?? '' };
+
+  const { 'x-amz-mp-object-size': size, 'x-amz-checksum-type': type } = headers;
+  if (size !== undefined && size !== String(totalSize(parts))) {
+    throw new S3Error(
+      'InvalidRequest',
+      `x-amz-mp-object-size is not ${totalSize(parts)}, the size of the parts.`,
+    );
+  }
+  if (type !== undefined && upload.checksumAlgorithm && type.toUpperCase() !== checksumType(checksum)) {
+    throw new S3Error(
+      'BadDigest',
+      `The upload was created with the checksum type ${checksumType(checksum)}.`,
+    );
+  }
+  const declared = checksumInHeaders(headers);
+  if (declared) {
+    const actual = checksumOfParts(
+      parts,
+      declared.algorithm,
+      upload.fullObjectChecksum && !declared.value.includes('-'),
+    );
+    if (!actual)
+      throw new S3Error(
+        'InvalidRequest',
+        `Not every part has a ${declared.algorithm} checksum to verify this one with.`,
+      );
+    if (declared.value !== actual && `${declared.value}-${parts.length}` !== actual)
+      throw checksumMismatch(declared.algorithm);
+  }
+  return checksum;
+}
+
+async function complete(call: Call, listed: readonly ListedPart[], bucketRevision: string): Promise<Entry> {
+  const ref = uploadRef(call, bucketRevision);
+  const condition = writeCondition(call.headers);
+  try {
+    const stored = await call.filer.listParts({ upload: ref, after: 0, limit: partNumberMax });
+    const upload = required(stored.upload, 'upload');
+    const parts = chooseParts(listed, stored.parts, upload);
+    const entry = {
+      size: totalSize(parts),
+      modifiedAtMs: call.runtime.clock.now(),
+      etag: multipartEtag(parts),
+      headers: upload.headers,
+      checksum: objectChecksum(call, upload, parts),
+      chunks: [],
+      layoutId: upload.id,
+    };
+    await call.filer.completeUpload({ upload: ref, parts, entry, condition });
+    return entry;
+  } catch (error) {
+    if (!hasCode(error, 'NoSuchUpload')) throw error;
+    // A client that lost the reply sends the request again, and must hear that it succeeded.
+    const { entry } = await call.filer.lookup({ path: ref.path, bucketRevision });
+    if (entry?.layoutId === ref.uploadId && entry.etag === multipartEtag(listed)) return entry;
+    throw error;
+  }
+}
+
+export async function completeMultipartUpload(call: Call): Promise<HttpReply> {
+  const { bucket, key, path } = call.request;
+  await call.backend.bucket(bucket);
+  const listed = await readPartList(call);
+  const { etag, checksum } = await call.inBucket((revision) => complete(call, listed, revision));
+  return xmlReply('CompleteMultipartUploadResult', {
+    Location: `http://${call.headers.host ?? ''}${percentEncodePath(path)}`,
+    Bucket: bucket,
+    Key: key,
+    ETag: quoted(etag),
+    ...checksumElement(checksum),
+    ChecksumType: checksum ? checksumType(checksum) : undefined,
+  });
+}

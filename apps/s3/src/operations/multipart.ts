@@ -1,0 +1,129 @@
+import { randomBytes } from 'node:crypto';
+import type { WritePlan } from '@kelp/client';
+import type { Part, Upload, UploadRef } from '@kelp/rpc';
+import type { HttpReply } from '@kelp/service';
+import { objectPayload } from '../body/read';
+import type { Call } from '../call';
+import {
+  type ChecksumAlgorithm,
+  checksumHeaderPrefix,
+  defaultAlgorithm,
+  isCrc,
+  parseAlgorithm,
+} from '../checksums';
+import { S3Error } from '../errors';
+import { partNumberMax } from '../limits';
+import { headersToStore, quoted } from '../metadata';
+import { xmlReply } from '../xml/write';
+
+export function uploadRef(call: Call, bucketRevision: string): UploadRef {
+  return { path: call.path, uploadId: call.parameter('uploadId') ?? '', bucketRevision };
+}
+
+export function uploadChecksumType({ checksumAlgorithm, fullObjectChecksum }: Upload): string | undefined {
+  if (!checksumAlgorithm) return undefined;
+  return fullObjectChecksum ? 'FULL_OBJECT' : 'COMPOSITE';
+}
+
+function checksumSettings({ headers }: Call): Pick<Upload, 'checksumAlgorithm' | 'fullObjectChecksum'> {
+  const { 'x-amz-checksum-algorithm': name, 'x-amz-checksum-type': type } = headers;
+  if (name === undefined) {
+    if (type !== undefined)
+      throw new S3Error('InvalidRequest', 'x-amz-checksum-type needs x-amz-checksum-algorithm.');
+    return { checksumAlgorithm: '', fullObjectChecksum: true };
+  }
+  const algorithm = parseAlgorithm(name);
+  const types = [
+    ...(algorithm === 'crc64nvme' ? [] : ['COMPOSITE']),
+    ...(isCrc(algorithm) ? ['FULL_OBJECT'] : []),
+  ];
+  const chosen = type?.toUpperCase() ?? types[0] ?? '';
+  if (!types.includes(chosen))
+    throw new S3Error('InvalidRequest', `The checksum type of ${name} can be ${types.join(' or ')}.`);
+  return { checksumAlgorithm: algorithm, fullObjectChecksum: chosen === 'FULL_OBJECT' };
+}
+
+export async function createMultipartUpload(call: Call): Promise<HttpReply> {
+  const createdAtMs = call.runtime.clock.now();
+  const id = createdAtMs.toString(16).padStart(12, '0') + randomBytes(10).toString('hex');
+  const upload = {
+    path: call.path,
+    id,
+    createdAtMs,
+    headers: headersToStore(call.headers),
+    ...checksumSettings(call),
+  };
+  await call.inBucket((bucketRevision) => call.filer.createUpload({ upload, bucketRevision }));
+
+  const type = uploadChecksumType(upload);
+  const headers: Record<string, string> = type
+    ? { 'x-amz-checksum-algorithm': upload.checksumAlgorithm.toUpperCase(), 'x-amz-checksum-type': type }
+    : {};
+  return xmlReply(
+    'InitiateMultipartUploadResult',
+    { Bucket: call.request.bucket, Key: call.request.key, UploadId: id },
+    headers,
+  );
+}
+
+export interface PartPlan {
+  /** The checksums that the part gets. The client is told the first, if `isShown`. */
+  readonly algorithms: ChecksumAlgorithm[];
+  readonly isShown: boolean;
+  readonly commit: WritePlan<Part>['commit'];
+}
+
+/** Checks that the upload is open, before any bytes move. `declared` is the algorithm of the part's own checksum. */
+export async function planPart(call: Call, declared: ChecksumAlgorithm | undefined): Promise<PartPlan> {
+  const number = call.integerParameter('partNumber', NaN, [1, partNumberMax]);
+  const upload = await call.inBucket((revision) => call.filer.getUpload(uploadRef(call, revision)));
+  const agreed = upload.checksumAlgorithm ? parseAlgorithm(upload.checksumAlgorithm) : undefined;
+  if (agreed && declared && agreed !== declared) {
+    throw new S3Error(
+      'InvalidRequest',
+      `The upload was created for ${agreed} checksums, but this part has ${declared}.`,
+    );
+  }
+  const algorithms = [...new Set([declared ?? agreed ?? defaultAlgorithm, agreed ?? defaultAlgorithm])];
+
+  return {
+    algorithms,
+    isShown: (declared ?? agreed) !== undefined,
+    async commit({ size, chunks, leases, digests }) {
+      const checksums = algorithms.map((algorithm) => ({ algorithm, value: digests[algorithm] ?? '' }));
+      const part = {
+        number,
+        size,
+        modifiedAtMs: call.runtime.clock.now(),
+        etag: digests.md5 ?? '',
+        checksums,
+        chunks,
+      };
+      await call.inBucket((revision) =>
+        call.filer.putPart({ upload: uploadRef(call, revision), part, leases }),
+      );
+      return part;
+    },
+  };
+}
+
+export async function uploadPart(call: Call): Promise<HttpReply> {
+  const payload = objectPayload(call);
+  const { algorithms, isShown, commit } = await planPart(call, payload.checksumAlgorithm);
+  const { etag, checksums } = await call.content.writer.write({
+    source: payload.source,
+    size: payload.size,
+    algorithms: payload.algorithmsWith('md5', ...algorithms),
+    verify: (digests) => payload.verify(digests),
+    commit,
+  });
+
+  const headers: Record<string, string> = { ETag: quoted(etag) };
+  if (isShown && checksums[0]) headers[checksumHeaderPrefix + checksums[0].algorithm] = checksums[0].value;
+  return { status: 200, headers };
+}
+
+export async function abortMultipartUpload(call: Call): Promise<HttpReply> {
+  await call.inBucket((revision) => call.filer.abortUpload(uploadRef(call, revision)));
+  return { status: 204, headers: {} };
+}

@@ -1,0 +1,76 @@
+// What the listings have in common.
+import { bucketPrefix } from '@kelp/client';
+import type { ListRequest } from '@kelp/rpc';
+import { percentEncodePath } from '@kelp/service';
+import type { Call } from '../call';
+import { invalidArgument } from '../errors';
+import { pageItemsMax } from '../limits';
+
+const tokenMark = '1:';
+
+export function encodeToken(after: string): string {
+  return Buffer.from(tokenMark + after).toString('base64url');
+}
+
+export function decodeToken(token: string | undefined): string {
+  if (!token) return '';
+  const after = Buffer.from(token, 'base64url').toString().slice(tokenMark.length);
+  if (encodeToken(after) === token) return after;
+  throw invalidArgument(
+    'continuation-token',
+    token,
+    'The continuation token is not one that this store gave out.',
+  );
+}
+
+/** One page of a listing by key, and the translation between keys and the filer's paths. */
+export class KeyPage {
+  readonly prefix: string;
+  readonly delimiter: string;
+  readonly limit: number;
+  readonly encodingType: string | undefined;
+  readonly #root: string;
+
+  constructor(call: Call, limitParameter: string) {
+    this.prefix = call.parameter('prefix') ?? '';
+    this.delimiter = call.parameter('delimiter') ?? '';
+    this.limit = Math.min(call.integerParameter(limitParameter, pageItemsMax), pageItemsMax);
+    this.encodingType = call.parameter('encoding-type');
+    this.#root = bucketPrefix(call.request.bucket);
+    if (this.encodingType !== undefined && this.encodingType !== 'url') {
+      throw invalidArgument('encoding-type', this.encodingType, 'The only encoding-type is url.');
+    }
+  }
+
+  request(afterKey: string, bucketRevision: string): ListRequest {
+    const { prefix, delimiter, limit } = this;
+    return { prefix: this.#root + prefix, delimiter, after: this.#root + afterKey, limit, bucketRevision };
+  }
+
+  keyOf(path: string): string {
+    return path.slice(this.#root.length);
+  }
+
+  /** A key, prefix or marker as the reply shows it. */
+  show(text: string): string {
+    return this.encodingType ? percentEncodePath(text) : text;
+  }
+
+  showPath(path: string): string {
+    return this.show(this.keyOf(path));
+  }
+
+  /** A page of no items is never truncated, or a client would ask for it forever. */
+  lastOfTruncated<Item>({ items, truncated }: { items: Item[]; truncated: boolean }): Item | undefined {
+    return truncated ? items.at(-1) : undefined;
+  }
+
+  get shownSettings(): Record<string, string | undefined> {
+    const { prefix, delimiter, encodingType } = this;
+    return {
+      Prefix: this.show(prefix),
+      Delimiter: delimiter ? this.show(delimiter) : undefined,
+      EncodingType: encodingType,
+    };
+  }
+}

@@ -1,0 +1,56 @@
+import type { HttpReply } from '@kelp/service';
+
+/** A list repeats its element, and `undefined` leaves it out. */
+export type XmlValue = string | number | boolean | undefined | XmlFields | readonly XmlValue[];
+export interface XmlFields {
+  readonly [name: string]: XmlValue;
+}
+
+export const xmlDeclaration = '<?xml version="1.0" encoding="UTF-8"?>\n';
+const namespace = 'http://s3.amazonaws.com/doc/2006-03-01/';
+const entities: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
+// eslint-disable-next-line no-control-regex -- a parser would drop or rewrite these if they came unescaped
+const special = /[&<>"\x00-\x1f\x85\u2028\ufffe\uffff]/g;
+
+function escape(text: string): string {
+  return text.replace(
+    special,
+    (character) => entities[character] ?? `&#x${character.charCodeAt(0).toString(16)};`,
+  );
+}
+
+function isList(value: XmlValue): value is readonly XmlValue[] {
+  return Array.isArray(value);
+}
+
+function content(value: Exclude<XmlValue, undefined | readonly XmlValue[]>): string {
+  if (typeof value !== 'object') return escape(String(value));
+  let text = '';
+  for (const name in value) text += element(name, value[name]);
+  return text;
+}
+
+function element(name: string, value: XmlValue): string {
+  if (value === undefined) return '';
+  return isList(value)
+    ? value.map((item) => element(name, item)).join('')
+    : `<${name}>${content(value)}</${name}>`;
+}
+
+export function xmlRoot(name: string, value: XmlFields | string): string {
+  return `<${name}${name === 'Error' ? '' : ` xmlns="${namespace}"`}>${content(value)}</${name}>`;
+}
+
+export function xmlReply(
+  root: string,
+  value: XmlFields | string,
+  headers: Record<string, string> = {},
+): HttpReply {
+  const body = Buffer.from(xmlDeclaration + xmlRoot(root, value));
+  return { status: 200, headers: { ...headers, 'Content-Type': 'application/xml' }, body };
+}
+
+/** S3 keeps times to the second, so listings agree with Last-Modified. */
+export function xmlTime(ms: number): string {
+  return new Date(ms - (ms % 1000)).toISOString();
+}

@@ -1,0 +1,131 @@
+import { crc32c } from '@kelp/native';
+import { type FileId, parseFileId } from '@kelp/needle';
+import {
+  ByteReader,
+  checkUploadDigest,
+  downloadReply,
+  type HttpReply,
+  type HttpRequest,
+  integerParameter,
+  jsonReply,
+  KelpError,
+  type Loan,
+  methodNotAllowed,
+  MiB,
+  type Parameters,
+  receiveUpload,
+  refuseParameters,
+  refuseUnbuiltPlacement,
+  type Runtime,
+} from '@kelp/service';
+import type { VolumeServer } from '../volume-server';
+import type { VolumeSet } from '../volume-set';
+import { attributesOf, headersOf } from './blob-attributes';
+
+const timestampSecondsMax = 2 ** 37;
+
+/** `/7,01a500c0ffee`, `/7/01a500c0ffee` or `/7/01a500c0ffee/name`, each with an optional extension. */
+function fileIdIn(path: string): FileId {
+  const [, volume, rest] = /^\/([^,/]*)[,/]([^./]*)(?:[./].*)?$/.exec(path.replace(/%2c/i, ',')) ?? [];
+  return parseFileId(volume === undefined ? path.slice(1) : `${volume},${rest ?? ''}`);
+}
+
+function etagOf(checksum: number): string {
+  return checksum.toString(16).padStart(8, '0');
+}
+
+/** Needles by file id, for clients who use a volume server directly. */
+export class BlobRoutes {
+  constructor(
+    private readonly server: VolumeServer,
+    private readonly volumes: VolumeSet,
+    private readonly blobBytesMax: number,
+    private readonly runtime: Runtime,
+  ) {}
+
+  route(request: HttpRequest, parameters: Parameters): HttpReply | Promise<HttpReply> {
+    const id = fileIdIn(request.path);
+    if (!this.volumes.has(id.volumeId))
+      throw new KelpError('NotFound', `volume ${id.volumeId} is not on this server`);
+    switch (request.method) {
+      case 'GET':
+      case 'HEAD':
+        return this.#read(id, request, parameters);
+      case 'POST':
+      case 'PUT':
+        return this.#write(id, request, parameters);
+      case 'DELETE':
+        return this.#delete(id);
+      default:
+        return methodNotAllowed('GET, HEAD, POST, PUT, DELETE');
+    }
+  }
+
+  async #read(id: FileId, request: HttpRequest, parameters: Parameters): Promise<HttpReply> {
+    refuseParameters(parameters, ['readDeleted', 'width', 'height']);
+    let loan: Loan | undefined;
+    const release = (): void => loan?.release();
+    try {
+      const allocate = async (size: number): Promise<Buffer> =>
+        (loan = await this.runtime.memory.borrow(size)).bytes;
+      const { data, checksum, attributes } = await this.volumes.get(id.volumeId).read(id, allocate);
+      const reply = downloadReply(request, {
+        size: data.length,
+        etag: etagOf(checksum),
+        modifiedAtMs: attributes.modifiedAtSeconds * 1000,
+        headers: headersOf(attributes, /^(1|true)$/.test(parameters.get('dl') ?? '')),
+        send: ({ offset, length }, sink) => sink.write(data.subarray(offset, offset + length)),
+      });
+      return { ...reply, release };
+    } catch (error) {
+      release();
+      throw error;
+    }
+  }
+
+  async #write(id: FileId, request: HttpRequest, parameters: Parameters): Promise<HttpReply> {
+    refuseParameters(parameters, ['cm']);
+    refuseUnbuiltPlacement(parameters);
+    const now = Math.floor(this.runtime.clock.now() / 1000);
+    const modifiedAt = integerParameter(parameters, 'ts', now, [0, timestampSecondsMax]);
+    this.volumes.getWritable(id.volumeId);
+
+    const upload = await receiveUpload(request);
+    const attributes = attributesOf(request.headers, upload, modifiedAt);
+    const tooLarge = (): KelpError =>
+      new KelpError('TooLarge', `a blob may have ${this.blobBytesMax / MiB} MiB (-fileSizeLimitMB)`);
+    if ((upload.size ?? 0) > this.blobBytesMax) throw tooLarge();
+
+    const sizeBound = Number(request.headers['content-length'] ?? upload.size ?? Infinity);
+    const loan = await this.runtime.memory.borrow(Math.min(sizeBound, this.blobBytesMax));
+    try {
+      const body = new ByteReader(upload.body);
+      const data = loan.bytes.subarray(0, await body.fill(loan.bytes));
+      if (!(await body.atEnd())) throw tooLarge();
+      const md5 = await this.runtime.digests.whole('md5', data);
+      checkUploadDigest(upload, md5);
+
+      const checksum = crc32c(data, 0);
+      await this.server.put(id, { data, checksum, attributes });
+      const contentMd5 = Buffer.from(md5, 'hex').toString('base64');
+      const mime = attributes.mime?.toString('latin1');
+      const name = upload.fileName || undefined;
+      const reply = jsonReply(
+        201,
+        { name, size: data.length, eTag: etagOf(checksum), mime, contentMd5 },
+        parameters,
+      );
+      return {
+        ...reply,
+        headers: { ...reply.headers, ETag: `"${etagOf(checksum)}"`, 'Content-MD5': contentMd5 },
+      };
+    } finally {
+      loan.release();
+    }
+  }
+
+  async #delete(id: FileId): Promise<HttpReply> {
+    const size = await this.volumes.get(id.volumeId).delete(id);
+    return jsonReply(size > 0 ? 202 : 404, { size });
+  }
+}

@@ -1,0 +1,151 @@
+import type { Chunk, FilerApi } from '@kelp/rpc';
+import {
+  awaitedLater,
+  type DigestAlgorithm,
+  type DigestJob,
+  type Digests,
+  digestsOf,
+  hasCode,
+  inlineDigestBytesMax,
+  isRefusal,
+  KelpError,
+  type Loan,
+  messageOf,
+  type Runtime,
+} from '@kelp/service';
+import type { ChunkStore } from './chunk-store';
+import { chunksPerUploadMax, evenChunkSize } from './chunks';
+
+const chunksInFlightMax = 3;
+
+export interface ContentSource {
+  /** Fills `target` unless the source ends first, and returns the byte count. */
+  fill(target: Buffer): Promise<number>;
+  atEnd(): Promise<boolean>;
+}
+
+export interface WrittenContent {
+  size: number;
+  readonly chunks: Chunk[];
+  readonly leases: number[];
+  digests: Digests;
+}
+
+export interface WritePlan<Result> {
+  readonly source: ContentSource;
+  /** The exact size, if it is known. */
+  readonly size: number | undefined;
+  readonly algorithms: readonly DigestAlgorithm[];
+  /** Throws to refuse the content. */
+  verify(digests: Digests): void;
+  commit(content: WrittenContent): Promise<Result>;
+}
+
+/** Turns a body into chunks, several at a time, and sees that they end up committed or discarded. */
+export class ContentWriter {
+  constructor(
+    private readonly chunks: ChunkStore,
+    private readonly filer: FilerApi,
+    private readonly chunkBytes: number,
+    private readonly runtime: Runtime,
+  ) {}
+
+  async write<Result>(plan: WritePlan<Result>): Promise<Result> {
+    const content: WrittenContent = { size: 0, chunks: [], leases: [], digests: {} };
+    const { size } = plan;
+    try {
+      if (size !== undefined && size <= inlineDigestBytesMax) await this.#writeSmall(plan, size, content);
+      else await this.#writeLarge(plan, content);
+    } catch (error) {
+      this.#discard(content);
+      throw error;
+    }
+
+    try {
+      return await plan.commit(content);
+    } catch (error) {
+      // After any other failure the commit may have happened, and the chunks may be in use.
+      if (isRefusal(error)) this.#discard(content);
+      if (hasCode(error, 'LeaseClosed')) this.chunks.keys.abandon();
+      throw error;
+    }
+  }
+
+  async #writeSmall(plan: WritePlan<unknown>, size: number, content: WrittenContent): Promise<void> {
+    const loan = await this.runtime.memory.borrow(size);
+    try {
+      content.size = await plan.source.fill(loan.bytes);
+      if (content.size < size || !(await plan.source.atEnd())) throw wrongLength(size);
+      content.digests = digestsOf(plan.algorithms, loan.bytes);
+      plan.verify(content.digests);
+      if (size === 0) return;
+      const { chunk, lease } = await this.chunks.write(loan.bytes);
+      content.chunks.push(chunk);
+      content.leases.push(lease);
+    } finally {
+      loan.release();
+    }
+  }
+
+  async #writeLarge(plan: WritePlan<unknown>, content: WrittenContent): Promise<void> {
+    const { source, size } = plan;
+    const bytesMax = this.chunkBytes * chunksPerUploadMax;
+    const digest = this.runtime.digests.start(plan.algorithms);
+    const inFlight: Promise<void>[] = [];
+    try {
+      for (let index = 0; content.size !== size && !(await source.atEnd()); index++) {
+        if ((size ?? content.size + 1) > bytesMax) {
+          throw new KelpError('TooLarge', `one request may upload at most ${bytesMax} bytes`);
+        }
+        if (inFlight.length === chunksInFlightMax) await inFlight.shift();
+        const loan = await this.#receive(source, size === undefined ? undefined : size - content.size);
+        content.size += loan.bytes.length;
+        inFlight.push(awaitedLater(this.#send(loan, index, digest, content)));
+      }
+      if (size !== undefined && (content.size < size || !(await source.atEnd()))) throw wrongLength(size);
+      await Promise.all(inFlight);
+    } finally {
+      await Promise.allSettled(inFlight);
+      content.digests = await digest.finish();
+    }
+    plan.verify(content.digests);
+  }
+
+  async #receive(source: ContentSource, bytesLeft: number | undefined): Promise<Loan> {
+    const size = bytesLeft === undefined ? this.chunkBytes : evenChunkSize(bytesLeft, this.chunkBytes);
+    const loan = await this.runtime.memory.borrow(size);
+    try {
+      return { ...loan, bytes: loan.bytes.subarray(0, await source.fill(loan.bytes)) };
+    } catch (error) {
+      loan.release();
+      throw error;
+    }
+  }
+
+  async #send(loan: Loan, index: number, digest: DigestJob, content: WrittenContent): Promise<void> {
+    const hashed = awaitedLater(digest.update(loan.bytes));
+    try {
+      const { chunk, lease } = await this.chunks.write(loan.bytes);
+      content.chunks[index] = chunk;
+      if (!content.leases.includes(lease)) content.leases.push(lease);
+    } finally {
+      await hashed.finally(() => loan.release());
+    }
+  }
+
+  #discard(content: WrittenContent): void {
+    // A failed write leaves a gap in the list.
+    const chunks = Object.values(content.chunks);
+    if (chunks.length === 0) return;
+    this.filer.discardChunks({ chunks }).catch((error: unknown) => {
+      this.runtime.log.warn(
+        { chunks: chunks.length, reason: messageOf(error) },
+        'chunks of a failed upload stay unused',
+      );
+    });
+  }
+}
+
+function wrongLength(size: number): KelpError {
+  return new KelpError('IncompleteBody', `the body does not have the ${size} bytes that were announced`);
+}

@@ -1,0 +1,23 @@
+import type { RpcServer } from '@kelp/rpc';
+import type { HttpServer, Runtime } from '@kelp/service';
+import type { Peers } from './peers';
+
+/** What the command gives a master, volume server or filer to run with. Its ports are already bound. */
+export interface Hosting {
+  readonly runtime: Runtime;
+  readonly peers: Peers;
+  readonly http: HttpServer;
+  readonly rpc: RpcServer;
+  /** Where others reach it. */
+  readonly address: string;
+  /** For a port on loopback, the other names that it answers to. */
+  readonly allowedHosts: readonly string[] | undefined;
+  readonly idleMs: number;
+}
+
+export interface RunningService {
+  /** Resolves if a write would succeed now, and else throws the reason. */
+  checkReady(): Promise<void>;
+  /** Finishes the requests in flight and releases everything. */
+  close(): Promise<void>;
+}

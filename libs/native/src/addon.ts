@@ -1,0 +1,23 @@
+import { createRequire } from 'node:module';
+import { packagePath } from './package-path';
+
+export interface Kernels {
+  /** Names the instructions behind the CRCs. */
+  readonly crcKernel: string;
+  readonly crc32: (bytes: Uint8Array, previous: number) => number;
+  readonly crc32c: (bytes: Uint8Array, previous: number) => number;
+  readonly crc64nvme: (bytes: Uint8Array, previous: bigint) => bigint;
+  /** Reads only what the page cache holds, so it never waits for a disk. Returns the byte count. */
+  readonly readCached: (fd: number, target: Uint8Array, position: number) => number;
+}
+
+/** The C kernels, unless they were not built for this machine or `KELP_NATIVE=0` turns them off. */
+export function loadAddon(): Kernels | undefined {
+  if (process.env.KELP_NATIVE === '0') return undefined;
+  const path = packagePath('libs/native/build', `kernels-${process.platform}-${process.arch}.node`);
+  try {
+    return createRequire(import.meta.url)(path) as Kernels;
+  } catch {
+    return undefined;
+  }
+}

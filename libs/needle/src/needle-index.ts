@@ -1,0 +1,138 @@
+/* eslint-disable @typescript-eslint/no-non-null-assertion -- slots and pages come from bounded searches */
+import { alignmentBytes } from './record';
+
+export interface NeedleLocation {
+  /** Where the record starts in `.dat`. */
+  readonly offset: number;
+  /** The record's size field, which is 0 for a delete. */
+  readonly size: number;
+  readonly frameChecksum: number;
+}
+
+/** A slot is the key's two halves, the offset in units of alignment, the size and the frame checksum. */
+const slotWords = 5;
+const pageSlotsMax = 1024;
+const growthSlots = 64;
+
+const keyScratch = new DataView(new ArrayBuffer(8));
+
+/** A run of slots in key order, with little spare room. */
+class Page {
+  constructor(
+    public words = new Uint32Array(0),
+    public count = 0,
+  ) {}
+
+  compare(slot: number, high: number, low: number): number {
+    return this.words[slot * slotWords]! - high || this.words[slot * slotWords + 1]! - low;
+  }
+
+  /** The first slot whose key is not below the given one. */
+  search(high: number, low: number): number {
+    let from = 0;
+    for (let to = this.count; from < to;) {
+      const middle = (from + to) >>> 1;
+      if (this.compare(middle, high, low) < 0) from = middle + 1;
+      else to = middle;
+    }
+    return from;
+  }
+
+  read(slot: number, high: number, low: number): NeedleLocation | undefined {
+    if (slot === this.count || this.compare(slot, high, low) !== 0) return undefined;
+    const at = slot * slotWords;
+    return {
+      offset: this.words[at + 2]! * alignmentBytes,
+      size: this.words[at + 3]!,
+      frameChecksum: this.words[at + 4]!,
+    };
+  }
+
+  write(slot: number, high: number, low: number, location: NeedleLocation): void {
+    const at = slot * slotWords;
+    this.words[at] = high;
+    this.words[at + 1] = low;
+    this.words[at + 2] = location.offset / alignmentBytes;
+    this.words[at + 3] = location.size;
+    this.words[at + 4] = location.frameChecksum;
+  }
+
+  open(slot: number): void {
+    if (this.count * slotWords === this.words.length) this.#resize(this.count + growthSlots);
+    this.words.copyWithin((slot + 1) * slotWords, slot * slotWords, this.count++ * slotWords);
+  }
+
+  remove(slot: number): void {
+    this.words.copyWithin(slot * slotWords, (slot + 1) * slotWords, this.count-- * slotWords);
+    if (this.words.length > (this.count + 2 * growthSlots) * slotWords) this.#resize(this.count);
+  }
+
+  splitOffUpperHalf(): Page {
+    const kept = this.count >>> 1;
+    const upper = new Page(this.words.slice(kept * slotWords, this.count * slotWords), this.count - kept);
+    this.count = kept;
+    this.#resize(kept);
+    return upper;
+  }
+
+  #resize(slots: number): void {
+    const words = new Uint32Array(slots * slotWords);
+    words.set(this.words.subarray(0, this.count * slotWords));
+    this.words = words;
+  }
+}
+
+/**
+ * Maps keys to the live records of one volume, in about 20 bytes each and with nothing for the
+ * garbage collector to trace. Sorted pages, unlike a hash table, never pause to rehash.
+ */
+export class NeedleIndex {
+  #count = 0;
+  /** Never empty, and only a lone page may have no slots. */
+  readonly #pages = [new Page()];
+
+  get count(): number {
+    return this.#count;
+  }
+
+  get(key: bigint): NeedleLocation | undefined {
+    keyScratch.setBigUint64(0, key);
+    const high = keyScratch.getUint32(0);
+    const low = keyScratch.getUint32(4);
+    const page = this.#pages[this.#findPage(high, low)]!;
+    return page.read(page.search(high, low), high, low);
+  }
+
+  /** Records a put, or a delete if the size is 0. Returns the location that this outdates. */
+  apply(key: bigint, location: NeedleLocation): NeedleLocation | undefined {
+    keyScratch.setBigUint64(0, key);
+    const high = keyScratch.getUint32(0);
+    const low = keyScratch.getUint32(4);
+    const pageNumber = this.#findPage(high, low);
+    const page = this.#pages[pageNumber]!;
+    const slot = page.search(high, low);
+    const outdated = page.read(slot, high, low);
+
+    if (location.size > 0) {
+      if (!outdated) page.open(slot);
+      page.write(slot, high, low, location);
+      if (page.count === pageSlotsMax) this.#pages.splice(pageNumber + 1, 0, page.splitOffUpperHalf());
+    } else if (outdated) {
+      page.remove(slot);
+      if (page.count === 0 && this.#pages.length > 1) this.#pages.splice(pageNumber, 1);
+    }
+    this.#count += Number(location.size > 0) - Number(outdated !== undefined);
+    return outdated;
+  }
+
+  /** The last page that starts at or below the key, or else the first. */
+  #findPage(high: number, low: number): number {
+    let from = 0;
+    for (let to = this.#pages.length - 1; from < to;) {
+      const middle = (from + to + 1) >>> 1;
+      if (this.#pages[middle]!.compare(0, high, low) <= 0) from = middle;
+      else to = middle - 1;
+    }
+    return from;
+  }
+}

@@ -1,0 +1,84 @@
+import { crc32c } from '@kelp/native';
+import { type DiskFile, KelpError, MiB } from '@kelp/service';
+import { type FileId, formatFileId } from './file-id';
+import type { NeedleLocation } from './needle-index';
+import { decodeHead, decodeTail, headBytes, type Needle, type RecordHead } from './record';
+
+/** Beyond this, copying from the page cache would hold the event loop for too long. */
+const cachedReadBytesMax = 1 * MiB;
+
+/** Reads the records that the index points to, and checks them against it. */
+export class RecordReader {
+  readonly #headScratch = Buffer.alloc(headBytes);
+
+  constructor(private readonly data: DiskFile) {}
+
+  /** `record` takes the whole record, and the needle points into it. */
+  async needle(id: FileId, location: NeedleLocation, record: Buffer): Promise<Needle> {
+    if (!this.#readCached(record, location.offset)) await this.#read(id, record, location.offset);
+    const headData = record.subarray(0, headBytes);
+    const head = checkHead(id, location, headData);
+    const data = record.subarray(headBytes, headBytes + head.dataLength);
+    const tail = decodeTail(headData, record.subarray(headBytes + data.length), head);
+    if (tail?.frameChecksum !== location.frameChecksum)
+      throw damaged(id, 'its header or attributes fail their checksum');
+    checkCookie(id, head.cookie);
+    if (tail.checksum !== crc32c(data, 0)) throw damaged(id, 'its data fails its checksum');
+    return { data, checksum: tail.checksum, attributes: tail.attributes };
+  }
+
+  /** Fills `target` from the needle's data, unverified: the caller has checksums of its own. */
+  async slice(id: FileId, location: NeedleLocation, offset: number, target: Buffer): Promise<void> {
+    const head = this.#cachedHead(id, location) ?? (await this.#head(id, location));
+    checkCookie(id, head.cookie);
+    if (offset + target.length > head.dataLength) {
+      throw new KelpError('InvalidArgument', `needle ${formatFileId(id)} has only ${head.dataLength} bytes`);
+    }
+    const position = location.offset + headBytes + offset;
+    if (!this.#readCached(target, position)) await this.#read(id, target, position);
+  }
+
+  async cookie(id: FileId, location: NeedleLocation): Promise<number> {
+    return (this.#cachedHead(id, location) ?? (await this.#head(id, location))).cookie;
+  }
+
+  #cachedHead(id: FileId, location: NeedleLocation): RecordHead | undefined {
+    const head = this.#headScratch;
+    return this.#readCached(head, location.offset) ? checkHead(id, location, head) : undefined;
+  }
+
+  async #head(id: FileId, location: NeedleLocation): Promise<RecordHead> {
+    const head = Buffer.allocUnsafe(headBytes);
+    await this.#read(id, head, location.offset);
+    return checkHead(id, location, head);
+  }
+
+  #readCached(target: Buffer, position: number): boolean {
+    return target.length <= cachedReadBytesMax && this.data.readCached(target, position);
+  }
+
+  async #read(id: FileId, target: Buffer, position: number): Promise<void> {
+    if ((await this.data.read(target, position)) < target.length)
+      throw damaged(id, 'the data file ends inside it');
+  }
+}
+
+function damaged(id: FileId, how: string): KelpError {
+  return new KelpError('Corrupt', `needle ${formatFileId(id)} is damaged: ${how}`);
+}
+
+function checkHead(id: FileId, location: NeedleLocation, bytes: Buffer): RecordHead {
+  const head = decodeHead(bytes);
+  if (head?.key !== id.key || head.size !== location.size)
+    throw damaged(id, 'its header disagrees with the index');
+  return head;
+}
+
+/** A wrong cookie must look the same as a missing needle, or ids could be probed. */
+function checkCookie(id: FileId, cookie: number): void {
+  if (cookie !== id.cookie) throw needleNotFound(id);
+}
+
+export function needleNotFound(id: FileId): KelpError {
+  return new KelpError('NotFound', `there is no needle ${formatFileId(id)}`);
+}

@@ -1,0 +1,168 @@
+// A needle on disk, in SeaweedFS's version 3 layout: head, data, tail. See docs/formats.md.
+import { crc32c } from '@kelp/native';
+import { KelpError, noBytes } from '@kelp/service';
+
+export const alignmentBytes = 8;
+/** Cookie, key, size and the data's length: all that precedes the data. */
+export const headBytes = 20;
+
+const headerBytes = 16;
+/** The data's checksum and the append time. */
+const trailerBytes = 12;
+/** The data's length and the flags. */
+const sizeMin = 5;
+const shortFieldBytesMax = 0xff;
+const pairsBytesMax = 0xffff;
+const optionalBytesMax = 2 * (1 + shortFieldBytesMax) + 5 + 2 + 2 + pairsBytesMax;
+
+const flags = { gzipped: 0x01, name: 0x02, mime: 0x04, modified: 0x08, ttl: 0x10, pairs: 0x20 };
+
+export interface NeedleAttributes {
+  readonly modifiedAtSeconds: number;
+  readonly name?: Buffer;
+  readonly mime?: Buffer;
+  /** A JSON object of strings. */
+  readonly pairs?: Buffer;
+  readonly gzipped?: boolean;
+}
+
+export interface Needle {
+  readonly data: Buffer;
+  /** CRC-32C of the data. */
+  readonly checksum: number;
+  readonly attributes: NeedleAttributes;
+}
+
+export interface RecordHead {
+  readonly cookie: number;
+  readonly key: bigint;
+  /** From the data's length to the last attribute. 0 marks a delete: an empty file has at least 5. */
+  readonly size: number;
+  readonly dataLength: number;
+}
+
+export interface RecordTail {
+  readonly attributes: NeedleAttributes;
+  readonly checksum: number;
+  readonly appendedAtNs: bigint;
+  /** CRC-32C of all that the data's checksum leaves out, but for padding. */
+  readonly frameChecksum: number;
+}
+
+export interface EncodedRecord {
+  readonly pieces: Buffer[];
+  readonly size: number;
+  readonly frameChecksum: number;
+}
+
+type NeedleId = Pick<RecordHead, 'cookie' | 'key'>;
+
+/** Padding is 1 to 8 bytes: a record that is already aligned still gets 8. */
+export function recordLength(size: number): number {
+  const unpadded = headerBytes + size + trailerBytes;
+  return unpadded + alignmentBytes - (unpadded % alignmentBytes);
+}
+
+export function checkAttributes({ name, mime, pairs }: NeedleAttributes): void {
+  const refuse = (what: string, bytesMax: number): never => {
+    throw new KelpError('InvalidArgument', `${what} may take at most ${bytesMax} bytes`);
+  };
+  if (name && name.length > shortFieldBytesMax) refuse('a file name', shortFieldBytesMax);
+  if (mime && mime.length > shortFieldBytesMax) refuse('a content type', shortFieldBytesMax);
+  if (pairs && pairs.length > pairsBytesMax) refuse('the Seaweed-* headers', pairsBytesMax);
+}
+
+function writeHeader(frame: Buffer, { cookie, key }: NeedleId, size: number): void {
+  frame.writeUInt32BE(cookie, 0);
+  frame.writeBigUInt64BE(key, 4);
+  frame.writeInt32BE(size, 12);
+}
+
+function writeField(frame: Buffer, at: number, lengthBytes: number, value: Buffer | undefined): number {
+  if (!value) return at;
+  const start = frame.writeUIntBE(value.length, at, lengthBytes);
+  return start + value.copy(frame, start);
+}
+
+export function encodeNeedle(id: NeedleId, needle: Needle, appendedAtNs: bigint): EncodedRecord {
+  const { data, attributes } = needle;
+  const { name, mime, pairs } = attributes;
+  const optionalBytes =
+    (name ? 1 + name.length : 0) + (mime ? 1 + mime.length : 0) + 5 + (pairs ? 2 + pairs.length : 0);
+  const size = sizeMin + data.length + optionalBytes;
+  const present =
+    (name ? flags.name : 0) | (mime ? flags.mime : 0) | flags.modified | (pairs ? flags.pairs : 0);
+
+  const frame = Buffer.allocUnsafe(recordLength(size) - data.length);
+  writeHeader(frame, id, size);
+  let at = frame.writeUInt32BE(data.length, headerBytes);
+  at = frame.writeUInt8(present | (attributes.gzipped ? flags.gzipped : 0), at);
+  at = writeField(frame, at, 1, name);
+  at = writeField(frame, at, 1, mime);
+  at = frame.writeUIntBE(attributes.modifiedAtSeconds, at, 5);
+  at = writeField(frame, at, 2, pairs);
+  at = frame.writeUInt32BE(needle.checksum, at);
+  at = frame.writeBigUInt64BE(appendedAtNs, at);
+  const frameChecksum = crc32c(frame.subarray(0, at), 0);
+  while (at < frame.length) frame[at++] = 0;
+
+  return { pieces: [frame.subarray(0, headBytes), data, frame.subarray(headBytes)], size, frameChecksum };
+}
+
+/** A delete has no data, so Kelp uses its checksum field to cover its header. */
+export function encodeTombstone(id: NeedleId, appendedAtNs: bigint): EncodedRecord {
+  const frame = Buffer.alloc(recordLength(0));
+  writeHeader(frame, id, 0);
+  frame.writeUInt32BE(tombstoneChecksum(frame), headerBytes);
+  const end = frame.writeBigUInt64BE(appendedAtNs, headBytes);
+  return { pieces: [frame], size: 0, frameChecksum: crc32c(frame.subarray(0, end), 0) };
+}
+
+export function tombstoneChecksum(head: Buffer): number {
+  return crc32c(head.subarray(0, headerBytes), 0);
+}
+
+/** `undefined` if these bytes cannot start a record. */
+export function decodeHead(head: Buffer): RecordHead | undefined {
+  const key = head.readBigUInt64BE(4);
+  const size = head.readInt32BE(12);
+  const dataLength = size === 0 ? 0 : head.readUInt32BE(headerBytes);
+  const optionalBytes = size === 0 ? 0 : size - sizeMin - dataLength;
+  if (key === 0n || optionalBytes < 0 || optionalBytes > optionalBytesMax) return undefined;
+  return { cookie: head.readUInt32BE(0), key, size, dataLength };
+}
+
+/** Decodes what follows the data. `undefined` if the attributes do not fill exactly the space they have. */
+export function decodeTail(
+  head: Buffer,
+  tail: Buffer,
+  { size, dataLength }: RecordHead,
+): RecordTail | undefined {
+  const trailerAt = headerBytes + size - headBytes - dataLength;
+  const attributes = size === 0 ? { modifiedAtSeconds: 0 } : decodeAttributes(tail.subarray(0, trailerAt));
+  if (!attributes) return undefined;
+  return {
+    attributes,
+    checksum: size === 0 ? head.readUInt32BE(headerBytes) : tail.readUInt32BE(trailerAt),
+    appendedAtNs: tail.readBigUInt64BE(trailerAt + 4),
+    frameChecksum: crc32c(tail.subarray(0, trailerAt + trailerBytes), crc32c(head, 0)),
+  };
+}
+
+function decodeAttributes(bytes: Buffer): NeedleAttributes | undefined {
+  const present = bytes.readUInt8(0);
+  let at = 1;
+  const take = (length: number): Buffer => {
+    at += length;
+    return at <= bytes.length ? bytes.subarray(at - length, at) : noBytes;
+  };
+  const takeNumber = (length: number): number => take(length).reduce((value, byte) => value * 256 + byte, 0);
+
+  const name = present & flags.name ? take(takeNumber(1)) : undefined;
+  const mime = present & flags.mime ? take(takeNumber(1)) : undefined;
+  const modifiedAtSeconds = present & flags.modified ? takeNumber(5) : 0;
+  if (present & flags.ttl) take(2);
+  const pairs = present & flags.pairs ? take(takeNumber(2)) : undefined;
+  const gzipped = (present & flags.gzipped) !== 0;
+  return at === bytes.length ? { modifiedAtSeconds, name, mime, pairs, gzipped } : undefined;
+}

@@ -1,0 +1,35 @@
+// A service and its client have one type, so a caller in the same process simply holds the service.
+import type { FilerDefinition, MasterDefinition, VolumeServerDefinition } from './generated';
+
+export interface CallContext {
+  /** Set by callers who may send the call again. */
+  readonly requestId: string;
+}
+
+type DeclaredNames<Service> = keyof {
+  [Name in keyof Service as string extends Name ? never : Name]: unknown;
+} &
+  string;
+
+type Signature<Method, IsStream> = Method extends {
+  requestDeserialize(bytes: Buffer): infer Request;
+  responseDeserialize(bytes: Buffer): infer Response;
+}
+  ? IsStream extends true
+    ? (request: Request, stop: AbortSignal) => AsyncIterable<Response>
+    : (request: Request, context?: CallContext) => Promise<Response>
+  : never;
+
+type Api<Service, Streams = never> = {
+  readonly [Name in DeclaredNames<Service> as Uncapitalize<Name>]: Signature<
+    Service[Name],
+    Name extends Streams ? true : false
+  >;
+};
+
+export type MasterApi = Api<MasterDefinition, 'WatchVolumes'>;
+export type VolumeApi = Api<VolumeServerDefinition>;
+export type FilerApi = Api<FilerDefinition>;
+
+export type UnaryHandler = (request: unknown, context?: CallContext) => Promise<unknown>;
+export type StreamHandler = (request: unknown, stop: AbortSignal) => AsyncIterable<unknown>;

@@ -1,0 +1,35 @@
+import { loadSync, type MessageTypeDefinition, type MethodDefinition } from '@grpc/proto-loader';
+import { packagePath } from '@kelp/native';
+import type { BatchDefinition, FilerDefinition, MasterDefinition, VolumeServerDefinition } from './generated';
+
+// Keep the options equal to the type generator's in scripts/build.js.
+const schema = loadSync(['kelp/batch.proto', 'kelp/master.proto', 'kelp/filer.proto'], {
+  includeDirs: [packagePath('proto')],
+  longs: Number,
+  enums: String,
+  defaults: true,
+});
+
+export const batchService = schema['kelp.Batch'] as unknown as BatchDefinition;
+export const masterService = schema['kelp.Master'] as unknown as MasterDefinition;
+export const volumeService = schema['kelp.VolumeServer'] as unknown as VolumeServerDefinition;
+export const filerService = schema['kelp.Filer'] as unknown as FilerDefinition;
+
+export type Method = MethodDefinition<unknown, unknown>;
+
+/** A service's methods, under the names that they have in TypeScript. */
+export function methodsOf(service: object): [name: string, method: Method][] {
+  return Object.entries(service as Record<string, Method>).map(([name, method]) => [
+    name.charAt(0).toLowerCase() + name.slice(1),
+    method,
+  ]);
+}
+
+export type MessageCodec<Message> = Pick<
+  MessageTypeDefinition<Message, Message>,
+  'serialize' | 'deserialize'
+>;
+
+export function messageCodec<Message>(name: string): MessageCodec<Message> {
+  return schema[`kelp.${name}`] as unknown as MessageCodec<Message>;
+}

@@ -1,0 +1,33 @@
+import { Metadata, type ServiceError, status, type StatusObject } from '@grpc/grpc-js';
+import { type ErrorCode, KelpError } from '@kelp/service';
+
+const codeKey = 'kelp-code';
+
+const statusOfCode: Partial<Record<ErrorCode, status>> = {
+  AlreadyExists: status.ALREADY_EXISTS,
+  Busy: status.RESOURCE_EXHAUSTED,
+  Corrupt: status.DATA_LOSS,
+  Forbidden: status.PERMISSION_DENIED,
+  Internal: status.INTERNAL,
+  InvalidArgument: status.INVALID_ARGUMENT,
+  NoSpace: status.RESOURCE_EXHAUSTED,
+  NoSuchBucket: status.NOT_FOUND,
+  NoSuchUpload: status.NOT_FOUND,
+  NotFound: status.NOT_FOUND,
+  NotImplemented: status.UNIMPLEMENTED,
+  Unavailable: status.UNAVAILABLE,
+};
+
+export function toStatus({ code, message }: KelpError): StatusObject {
+  const metadata = new Metadata();
+  metadata.set(codeKey, code);
+  return { code: statusOfCode[code] ?? status.FAILED_PRECONDITION, details: message, metadata };
+}
+
+/** An error without our code came from the transport, so the call may or may not have run. */
+export function fromStatus(error: unknown, peer: string): KelpError {
+  const { details, metadata } = error as Partial<ServiceError>;
+  const [code] = metadata?.get(codeKey) ?? [];
+  if (typeof code === 'string') return KelpError.revive(code, details ?? '');
+  return new KelpError('Unavailable', `cannot reach ${peer}: ${details ?? String(error)}`);
+}

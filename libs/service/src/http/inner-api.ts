@@ -1,0 +1,136 @@
+// What the HTTP APIs of the master, the volume server and the filer have in common.
+import { isLoopback } from '../address';
+import { type ErrorCode, KelpError, messageOf } from '../errors';
+import type { Log } from '../log';
+import type { HttpHandler, HttpReply, HttpRequest } from './messages';
+import { parseQuery } from './text';
+
+export type Parameters = ReadonlyMap<string, string>;
+
+export interface InnerApi {
+  readonly log: Log;
+  /** The names under which a port on loopback may be addressed, beyond loopback's own. Absent on other ports. */
+  readonly allowedHosts: readonly string[] | undefined;
+  /** Resolves if a write would succeed now, and else throws the reason. */
+  checkReady(): Promise<void>;
+  route(request: HttpRequest, parameters: Parameters): Promise<HttpReply>;
+}
+
+const statusOf: Record<ErrorCode, number> = {
+  AlreadyExists: 409,
+  BadDigest: 400,
+  Busy: 503,
+  Corrupt: 500,
+  Forbidden: 403,
+  IdleTimeout: 408,
+  IncompleteBody: 400,
+  Internal: 500,
+  InvalidArgument: 400,
+  InvalidPart: 400,
+  LeaseClosed: 503,
+  NoSpace: 507,
+  NoSuchBucket: 404,
+  NoSuchUpload: 404,
+  NotEmpty: 409,
+  NotFound: 404,
+  NotImplemented: 501,
+  PreconditionFailed: 412,
+  ReadOnly: 409,
+  StaleSettings: 503,
+  TooLarge: 413,
+  Unavailable: 503,
+  UnsupportedFormat: 500,
+  WrongCookie: 400,
+};
+
+export function jsonReply(status: number, value: unknown, parameters?: Parameters): HttpReply {
+  const text = JSON.stringify(value, undefined, parameters?.get('pretty') ? 2 : undefined);
+  const headers = { 'Content-Type': 'application/json', 'X-Content-Type-Options': 'nosniff' };
+  return { status, headers, body: Buffer.from(`${text}\n`) };
+}
+
+function errorReply(status: number, error: string, code?: ErrorCode): HttpReply {
+  const reply = jsonReply(status, { error, code });
+  if (status === 503) reply.headers['Retry-After'] = '1';
+  return reply;
+}
+
+export function methodNotAllowed(allowed: string): HttpReply {
+  const reply = errorReply(405, `this path takes ${allowed}`);
+  reply.headers.Allow = allowed;
+  return reply;
+}
+
+/** Parameters of features that Kelp lacks are refused, so that none is accepted and then ignored. */
+export function refuseParameters(parameters: Parameters, names: readonly string[]): void {
+  const found = names.find((name) => parameters.has(name));
+  if (found) throw new KelpError('NotImplemented', `the parameter ${found} is not supported`);
+}
+
+/** Kelp keeps one copy, for good, on any disk; a request for more must not seem to be granted. */
+export function refuseUnbuiltPlacement(parameters: Parameters): void {
+  const granted = { replication: /^0{0,3}$/, ttl: /^$/, disk: /^(hdd)?$/ };
+  for (const [name, pattern] of Object.entries(granted)) {
+    if (!pattern.test(parameters.get(name) ?? '')) refuseParameters(parameters, [name]);
+  }
+}
+
+export function integerParameter(
+  parameters: Parameters,
+  name: string,
+  fallback: number,
+  [min, max]: [number, number],
+): number {
+  const text = parameters.get(name);
+  const value = text ? Number(/^\d+$/.exec(text)?.[0]) : fallback;
+  if (value >= min && value <= max) return value;
+  throw new KelpError('InvalidArgument', `${name} must be a whole number from ${min} to ${max}`);
+}
+
+/** Answers `/healthz` and `/readyz`. Any other request gives `undefined`. */
+export function healthReply(
+  { method, path }: HttpRequest,
+  checkReady: () => Promise<void>,
+): Promise<HttpReply> | undefined {
+  if (method !== 'GET' && method !== 'HEAD') return undefined;
+  if (path === '/healthz') return Promise.resolve(jsonReply(200, { status: 'alive' }));
+  if (path !== '/readyz') return undefined;
+  return checkReady().then(
+    () => jsonReply(200, { status: 'ready' }),
+    (error: unknown) => errorReply(503, messageOf(error), 'Unavailable'),
+  );
+}
+
+/** A web page can make a browser call loopback, directly or by rebinding its name. These headers betray it. */
+function refuseForeignPages({ headers }: HttpRequest, allowedHosts: readonly string[] | undefined): void {
+  const host = headers.host ?? 'localhost';
+  const name = host
+    .replace(/:\d+$/, '')
+    .replace(/^\[|\]$/g, '')
+    .toLowerCase();
+  if (allowedHosts && !isLoopback(name) && !allowedHosts.includes(name)) {
+    throw new KelpError('Forbidden', 'this port is on loopback and refuses a foreign Host header');
+  }
+  const site = headers['sec-fetch-site'];
+  const foreignOrigin = headers.origin !== undefined && headers.origin.replace(/^https?:\/\//, '') !== host;
+  if (foreignOrigin || (allowedHosts && site === 'cross-site')) {
+    throw new KelpError('Forbidden', 'this port refuses requests from web pages of another origin');
+  }
+}
+
+export function innerApiHandler(api: InnerApi): HttpHandler {
+  return {
+    async handle(request) {
+      refuseForeignPages(request, api.allowedHosts);
+      return (
+        healthReply(request, () => api.checkReady()) ?? api.route(request, new Map(parseQuery(request.query)))
+      );
+    },
+
+    explain(failure, { method, path }) {
+      const { code, message } = KelpError.from(failure);
+      if (statusOf[code] === 500) api.log.error({ err: failure, method, path }, 'request failed');
+      return errorReply(statusOf[code], message, code);
+    },
+  };
+}

@@ -1,0 +1,127 @@
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { finishesWithin } from '../clock';
+import { KelpError } from '../errors';
+import { listen } from '../listen';
+import { KiB } from '../units';
+import { Exchange } from './exchange';
+import type { HttpHandler } from './messages';
+
+const connectionsMax = 10_000;
+const requestsInFlightMax = 8192;
+const headerBytesMax = 32 * KiB;
+const headersMsMax = 60_000;
+export const shutdownMsMax = 60_000;
+
+const startingUp: HttpHandler = {
+  handle: () => Promise.reject(new KelpError('Unavailable', 'starting up')),
+  explain: () => ({ status: 503, headers: { 'Retry-After': '1' } }),
+};
+
+/** Binds first and gets its handler later, so that a process knows all its ports before any service starts. */
+export class HttpServer {
+  // A whole request has no time limit: a slow upload is welcome for as long as it is alive.
+  readonly #server = createServer({
+    requestTimeout: 0,
+    keepAliveTimeout: 0,
+    headersTimeout: headersMsMax,
+    maxHeaderSize: headerBytesMax,
+  });
+  readonly #exchangesBySocket = new Map<Socket, Exchange[]>();
+  #handler = startingUp;
+  #arrived: (() => void)[] = [];
+  #requestCount = 0;
+  #inFlight = 0;
+  #onAllServed: (() => void) | undefined;
+  #closed: Promise<void> | undefined;
+
+  constructor() {
+    this.#server.maxConnections = connectionsMax;
+    this.#server.on('connection', (socket: Socket) => this.#track(socket));
+    this.#server.on('request', (incoming, outgoing) => this.#accept(incoming, outgoing, false));
+    this.#server.on('checkContinue', (incoming, outgoing) => this.#accept(incoming, outgoing, true));
+    this.#server.on('clientError', (error, socket) => this.#onClientError(error, socket as Socket));
+    this.#server.on('timeout', (socket: Socket) => {
+      const exchange = this.#exchangesBySocket.get(socket)?.[0];
+      if (exchange) exchange.onSilence();
+      else socket.destroy();
+    });
+  }
+
+  listen(host: string, port: number): Promise<number> {
+    return listen(this.#server, host, port);
+  }
+
+  serve(handler: HttpHandler, idleMs: number): this {
+    this.#handler = handler;
+    this.#server.timeout = idleMs;
+    return this;
+  }
+
+  /** Takes no new connections, and lets the requests in flight finish. */
+  close(): Promise<void> {
+    return (this.#closed ??= this.#shutDown());
+  }
+
+  #track(socket: Socket): void {
+    const exchanges: Exchange[] = [];
+    this.#exchangesBySocket.set(socket, exchanges);
+    socket.once('close', () => {
+      this.#exchangesBySocket.delete(socket);
+      for (const exchange of exchanges) exchange.onHangUp();
+    });
+  }
+
+  #onClientError({ code = '' }: NodeJS.ErrnoException, socket: Socket): void {
+    const exchange = this.#exchangesBySocket.get(socket)?.at(-1);
+    const isSyntaxError = socket.writable && code.startsWith('HPE_');
+    if (isSyntaxError && exchange?.onMalformedInput()) return;
+    if (isSyntaxError && !exchange) {
+      const status =
+        code === 'HPE_HEADER_OVERFLOW' ? '431 Request Header Fields Too Large' : '400 Bad Request';
+      socket.write(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`);
+    }
+    socket.destroy();
+  }
+
+  /** Parses all requests of one event-loop turn before serving any: bodies are whole, and batches fill. */
+  #accept(incoming: IncomingMessage, outgoing: ServerResponse, expectsContinue: boolean): void {
+    const exchange = new Exchange(incoming, outgoing, expectsContinue, ++this.#requestCount);
+    exchange.closesConnection = this.#closed !== undefined;
+    const siblings = this.#exchangesBySocket.get(incoming.socket) ?? [];
+    siblings.push(exchange);
+    const refusal =
+      ++this.#inFlight > requestsInFlightMax
+        ? new KelpError('Busy', `${requestsInFlightMax} requests are already in flight`)
+        : undefined;
+
+    if (this.#arrived.length === 0) setImmediate(this.#serveArrived);
+    this.#arrived.push(() => {
+      void exchange.serve(this.#handler, refusal).then(() => {
+        siblings.splice(siblings.indexOf(exchange), 1);
+        if (--this.#inFlight === 0) this.#onAllServed?.();
+      });
+    });
+  }
+
+  readonly #serveArrived = (): void => {
+    const arrived = this.#arrived;
+    this.#arrived = [];
+    for (const serve of arrived) serve();
+  };
+
+  async #shutDown(): Promise<void> {
+    const disconnected = new Promise((resolve) => this.#server.close(resolve));
+    for (const exchanges of this.#exchangesBySocket.values()) {
+      for (const exchange of exchanges) exchange.closesConnection = true;
+    }
+    await finishesWithin(shutdownMsMax, this.#allServed());
+    for (const socket of this.#exchangesBySocket.keys()) socket.destroySoon();
+    if (!(await finishesWithin(1000, disconnected))) this.#server.closeAllConnections();
+    await finishesWithin(shutdownMsMax, Promise.all([disconnected, this.#allServed()]));
+  }
+
+  async #allServed(): Promise<void> {
+    if (this.#inFlight > 0) await new Promise<void>((resolve) => (this.#onAllServed = resolve));
+  }
+}

@@ -1,0 +1,14 @@
+import type { Clock } from './clock';
+import type { DigestPool } from './digest/pool';
+import type { Disk } from './disk/disk';
+import type { Log } from './log';
+import type { MemoryBudget } from './memory-budget';
+
+/** What a service gets from the process that hosts it. */
+export interface Runtime {
+  readonly log: Log;
+  readonly clock: Clock;
+  readonly disk: Disk;
+  readonly memory: MemoryBudget;
+  readonly digests: DigestPool;
+}

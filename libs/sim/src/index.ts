@@ -1,0 +1,3 @@
+export * from './manual-clock';
+export * from './random';
+export * from './simulated-disk';

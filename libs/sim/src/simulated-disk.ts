@@ -1,0 +1,142 @@
+import { basename, dirname } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Disk, DiskFile } from '@kelp/service';
+
+const sectorBytes = 512;
+
+interface Inode {
+  /** What reads see. */
+  cached: Buffer;
+  /** What a power cut is sure to leave. */
+  synced: Buffer;
+}
+
+function systemError(code: string): Error {
+  return Object.assign(new Error(`${code}: simulated`), { code });
+}
+
+function resized(bytes: Buffer, size: number): Buffer {
+  return Buffer.concat([bytes], size).fill(0, Math.min(bytes.length, size));
+}
+
+/** A disk in memory that loses whatever was not synced. Every operation takes one turn of the event loop. */
+export class SimulatedDisk implements Disk {
+  capacityBytes = Infinity;
+  failsSyncs = false;
+  /** The power fails once this many more operations have run; all later ones give EIO. */
+  operationsUntilPowerCut = Infinity;
+
+  readonly #files = new Map<string, Inode>();
+  readonly #syncedNames = new Map<string, Inode>();
+
+  /** The disk as it is found after a power cut. Each unsynced sector and name survives or not, by `random`. */
+  afterPowerCut(random: () => number): SimulatedDisk {
+    this.operationsUntilPowerCut = 0;
+    const survivor = new SimulatedDisk();
+    for (const path of new Set([...this.#syncedNames.keys(), ...this.#files.keys()])) {
+      const inode = (random() < 0.5 ? this.#files : this.#syncedNames).get(path);
+      if (!inode) continue;
+      const { cached, synced } = inode;
+      const size = Math.round(synced.length + (cached.length - synced.length) * Math.min(1, random() * 2));
+      const bytes = resized(synced, size);
+      for (let at = 0; at < Math.min(size, cached.length); at += sectorBytes) {
+        if (random() < 0.7) cached.copy(bytes, at, at, at + sectorBytes);
+      }
+      survivor.plant(path, bytes);
+    }
+    return survivor;
+  }
+
+  contentOf(path: string): Buffer {
+    return Buffer.from(this.#inode(path).cached);
+  }
+
+  /** Sets or removes a file behind the back of the code under test. */
+  plant(path: string, bytes: Buffer | undefined): void {
+    const inode = bytes && { cached: Buffer.from(bytes), synced: Buffer.from(bytes) };
+    for (const names of [this.#files, this.#syncedNames]) {
+      if (inode) names.set(path, inode);
+      else names.delete(path);
+    }
+  }
+
+  open(path: string, options?: { create: boolean }): Promise<DiskFile> {
+    return this.#perform(() => {
+      if (options?.create && !this.#files.has(path)) {
+        this.#files.set(path, { cached: Buffer.alloc(0), synced: Buffer.alloc(0) });
+      }
+      return this.#handleOf(this.#inode(path));
+    });
+  }
+
+  rename(from: string, to: string): Promise<void> {
+    return this.#perform(() => {
+      this.#files.set(to, this.#inode(from));
+      this.#files.delete(from);
+    });
+  }
+
+  list(folder: string): Promise<string[]> {
+    const paths = (): string[] => [...this.#files.keys()].filter((path) => dirname(path) === folder);
+    return this.#perform(() => paths().map((path) => basename(path)));
+  }
+
+  syncFolder(folder: string): Promise<void> {
+    return this.#perform(() => {
+      for (const path of this.#syncedNames.keys())
+        if (dirname(path) === folder) this.#syncedNames.delete(path);
+      for (const [path, inode] of this.#files)
+        if (dirname(path) === folder) this.#syncedNames.set(path, inode);
+    });
+  }
+
+  freeBytes(): Promise<number> {
+    return this.#perform(() => this.#roomBytes());
+  }
+
+  claimFolder(): Promise<{ close(): Promise<void> }> {
+    return this.#perform(() => ({ close: () => Promise.resolve() }));
+  }
+
+  #handleOf(inode: Inode): DiskFile {
+    return {
+      size: () => this.#perform(() => inode.cached.length),
+      read: (target, position) => this.#perform(() => inode.cached.subarray(position).copy(target)),
+      readCached: () => false,
+      write: (pieces, position) => this.#perform(() => this.#write(inode, Buffer.concat(pieces), position)),
+      truncate: (size) =>
+        this.#perform(() => {
+          inode.cached = resized(inode.cached, size);
+        }),
+      sync: () =>
+        this.#perform(() => {
+          if (this.failsSyncs) throw systemError('EIO');
+          inode.synced = Buffer.from(inode.cached);
+        }),
+      close: () => Promise.resolve(),
+    };
+  }
+
+  #write(inode: Inode, bytes: Buffer, position: number): void {
+    const end = Math.min(position + bytes.length, inode.cached.length + this.#roomBytes());
+    if (end > inode.cached.length) inode.cached = resized(inode.cached, end);
+    if (bytes.copy(inode.cached, position) < bytes.length) throw systemError('ENOSPC');
+  }
+
+  #roomBytes(): number {
+    const used = [...this.#files.values()].reduce((sum, { cached }) => sum + cached.length, 0);
+    return Math.max(0, this.capacityBytes - used);
+  }
+
+  #inode(path: string): Inode {
+    const inode = this.#files.get(path);
+    if (!inode) throw systemError('ENOENT');
+    return inode;
+  }
+
+  async #perform<Result>(operation: () => Result): Promise<Result> {
+    await nextTurn();
+    if (this.operationsUntilPowerCut-- <= 0) throw systemError('EIO');
+    return operation();
+  }
+}

@@ -1,0 +1,99 @@
+// An S3 client that sends exactly what it is told to, with a signer that shares no code with the server.
+import { createHash, createHmac } from 'node:crypto';
+import { request as httpRequest } from 'node:http';
+
+export const sha256 = (data) => createHash('sha256').update(data).digest('hex');
+const hmac = (key, data) => createHmac('sha256', key).update(data).digest();
+
+export function uriEncode(text) {
+  return encodeURIComponent(text).replace(
+    /[!'()*]/g,
+    (c) => `%${c.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
+}
+
+/** Collects the reply to a request from node:http. Rejects if the connection breaks. */
+export function replyTo(request) {
+  return new Promise((resolve, reject) => {
+    request.on('error', reject).on('response', (response) => {
+      response.toArray().then((pieces) => {
+        const body = Buffer.concat(pieces);
+        const text = body.toString();
+        const { statusCode: status, headers, rawHeaders } = response;
+        resolve({ status, headers, rawHeaders, body, text, code: /<Code>(.*?)<\/Code>/.exec(text)?.[1] });
+      }, reject);
+    });
+  });
+}
+
+export class RawS3 {
+  constructor({ endpoint, accessKeyId, secretAccessKey }) {
+    Object.assign(this, { url: new URL(endpoint), accessKeyId, secretAccessKey });
+  }
+
+  /**
+   * `path` is plain text, and is encoded but never tidied. A header's value may be a list, for repeated
+   * lines, or undefined, to leave out a default. `signText` signs further strings, such as a chunk's.
+   */
+  sign(method, path, { query = {}, headers = {}, payload = 'UNSIGNED-PAYLOAD', time = new Date() } = {}) {
+    const stamp = time.toISOString().replace(/[-:]|\.\d+/g, '');
+    const scope = `${stamp.slice(0, 8)}/us-east-1/s3/aws4_request`;
+    const key = scope.split('/').reduce(hmac, `AWS4${this.secretAccessKey}`);
+    const signText = (text) => hmac(key, text).toString('hex');
+
+    const given = { host: this.url.host, 'x-amz-date': stamp, 'x-amz-content-sha256': payload, ...headers };
+    const lines = Object.entries(given).flatMap(([name, value = []]) =>
+      [value].flat().map((one) => [name, String(one)]),
+    );
+    const signed = Object.create(null);
+    for (const [name, value] of lines)
+      (signed[name.toLowerCase()] ??= []).push(value.trim().replace(/ +/g, ' '));
+    const names = Object.keys(signed).sort();
+
+    const encodedPath = uriEncode(path).replaceAll('%2F', '/');
+    const encodedQuery = Object.keys(query)
+      .sort()
+      .map((name) => `${uriEncode(name)}=${uriEncode(query[name])}`)
+      .join('&');
+    const canonicalHeaders = names.map((name) => `${name}:${signed[name].join(',')}\n`).join('');
+    const canonical = [method, encodedPath, encodedQuery, canonicalHeaders, names.join(';'), payload].join(
+      '\n',
+    );
+    const signature = signText(
+      ['AWS4-HMAC-SHA256', stamp, scope, sha256(Buffer.from(canonical, 'latin1'))].join('\n'),
+    );
+    const credential = `Credential=${this.accessKeyId}/${scope}`;
+    lines.push([
+      'authorization',
+      `AWS4-HMAC-SHA256 ${credential}, SignedHeaders=${names.join(';')}, Signature=${signature}`,
+    ]);
+
+    const target = encodedQuery ? `${encodedPath}?${encodedQuery}` : encodedPath;
+    return { method, target, lines, signature, stamp, scope, signText };
+  }
+
+  /** Starts a request from what `sign` returned. The caller writes its body. */
+  open({ method, target, lines }) {
+    const { hostname: host, port } = this.url;
+    return httpRequest({ host, port, method, path: target, headers: lines.flat() });
+  }
+
+  send(method, path, { body = '', headers = {}, ...options } = {}) {
+    const bytes = Buffer.from(body);
+    const isFramed =
+      'transfer-encoding' in headers || (bytes.length === 0 && method !== 'PUT' && method !== 'POST');
+    const length = isFramed ? {} : { 'content-length': bytes.length };
+    const signed = this.sign(method, path, {
+      payload: sha256(bytes),
+      ...options,
+      headers: { ...length, ...headers },
+    });
+    return replyTo(this.open(signed).end(bytes));
+  }
+
+  get = (path, options?) => this.send('GET', path, options);
+  head = (path, options?) => this.send('HEAD', path, options);
+  delete = (path, options?) => this.send('DELETE', path, options);
+  put = (path, body?, options?) => this.send('PUT', path, { body, ...options });
+  post = (path, body?, options?) => this.send('POST', path, { body, ...options });
+}
