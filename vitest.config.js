@@ -9,6 +9,8 @@ export default defineConfig({
   resolve: { alias },
   test: {
     include: ['{apps,libs,bench,tests}/**/*.test.ts'],
+    // These install from the registry, and have their own script.
+    exclude: ['tests/package/**'],
     env: { AWS_EC2_METADATA_DISABLED: 'true' },
     // Generous on purpose: these only end a hang. No test measures speed.
     testTimeout: 120_000,

@@ -1,17 +1,23 @@
+import type { Clock } from './clock';
 import { messageOf } from './errors';
+import type { Log } from './log';
 import type { Runtime } from './runtime';
+
+/** Services start in any order, so a peer that is missing for a moment is not worth a warning. */
+const quietRetriesMs = 500;
+const reportIntervalMs = 30_000;
 
 export interface JobSpec {
   readonly name: string;
   /** The pause after a step that found nothing more to do. */
   readonly intervalMs: number;
-  /** The pause after a step that failed, if it differs. */
+  /** The pause after a step that failed, for a job that waits for a peer. */
   readonly retryMs?: number;
   /** One bounded unit of work. `'busy'` asks for the next step at once. */
   step(stop: AbortSignal): Promise<'busy' | 'idle'>;
 }
 
-/** Repeats a step until it is closed. A failure that persists is logged once, not on each try. */
+/** Repeats a step until it is closed. */
 export class BackgroundJob {
   readonly #stop = new AbortController();
   readonly #finished: Promise<void>;
@@ -34,24 +40,47 @@ export class BackgroundJob {
 
   async #run(spec: JobSpec, { log, clock }: Pick<Runtime, 'log' | 'clock'>): Promise<void> {
     const stopped = (): boolean => this.#stop.signal.aborted;
-    let failure: string | undefined;
+    const failures = new FailureLog(log.child({ job: spec.name }), clock, spec.retryMs ? quietRetriesMs : 0);
     while (!stopped()) {
       this.#pause = new AbortController();
+      let pauseMs = spec.intervalMs;
       try {
         const state = await spec.step(this.#stop.signal);
-        if (failure !== undefined) log.info({ job: spec.name }, 'job works again');
-        failure = undefined;
+        failures.succeeded();
         if (state === 'busy') continue;
       } catch (error) {
         if (stopped()) return;
-        const reason = messageOf(error);
-        if (reason !== failure) log.warn({ job: spec.name, reason }, 'job failed and will be retried');
-        failure = reason;
+        failures.failed(messageOf(error));
+        pauseMs = spec.retryMs ?? pauseMs;
       }
-      await clock.sleep(
-        failure === undefined ? spec.intervalMs : (spec.retryMs ?? spec.intervalMs),
-        this.#pause.signal,
-      );
+      await clock.sleep(pauseMs, this.#pause.signal);
     }
+  }
+}
+
+/** Logs a run of failures when it starts, then now and again, and when it ends. */
+class FailureLog {
+  #nextReportAt: number | undefined;
+  #hasReported = false;
+
+  constructor(
+    private readonly log: Log,
+    private readonly clock: Clock,
+    private readonly quietMs: number,
+  ) {}
+
+  failed(reason: string): void {
+    const now = this.clock.monotonic();
+    this.#nextReportAt ??= now + this.quietMs;
+    if (now < this.#nextReportAt) return;
+    this.log.warn({ reason }, 'job failed and will be retried');
+    this.#nextReportAt = now + reportIntervalMs;
+    this.#hasReported = true;
+  }
+
+  succeeded(): void {
+    if (this.#hasReported) this.log.info('job works again');
+    this.#nextReportAt = undefined;
+    this.#hasReported = false;
   }
 }

@@ -40,7 +40,7 @@ export class HttpServer {
     this.#server.on('connection', (socket: Socket) => this.#track(socket));
     this.#server.on('request', (incoming, outgoing) => this.#accept(incoming, outgoing, false));
     this.#server.on('checkContinue', (incoming, outgoing) => this.#accept(incoming, outgoing, true));
-    this.#server.on('clientError', (error, socket) => this.#onClientError(error, socket as Socket));
+    this.#server.on('clientError', (error: Error, socket: Socket) => this.#onClientError(error, socket));
     this.#server.on('timeout', (socket: Socket) => {
       const exchange = this.#exchangesBySocket.get(socket)?.[0];
       if (exchange) exchange.onSilence();

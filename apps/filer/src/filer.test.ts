@@ -1,0 +1,289 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { KelpError, localDisk, silentLog } from '@kelp/service';
+import { ManualClock } from '@kelp/sim';
+import fc from 'fast-check';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Collector } from './collector';
+import { Expiry } from './expiry';
+import { createFiler } from './filer';
+import { Membership } from './membership';
+import { Database } from './namespace/database';
+import { compareKeys, prefixRange } from './store/key-order';
+import { LevelStore } from './store/level-store';
+
+const graceMs = 60_000;
+const uploadId = 'a'.repeat(32);
+const master = {
+  registerNamespace: async () => ({ clusterId: 'cluster', collection: 'chunks' }),
+  leaseKeys: async ({ count }) => ({ first: 1, count }),
+};
+
+const chunksOf = (fileIds) => fileIds.map((fileId) => ({ fileId, size: 1, blockChecksums: [0] }));
+const entryOf = (fileIds) => ({
+  size: fileIds.length,
+  etag: fileIds.join(),
+  chunks: chunksOf(fileIds),
+  layoutId: '',
+});
+const codeOf = (call) =>
+  call.then(
+    () => 'done',
+    ({ code }) => code,
+  );
+
+/** A filer on a real store, with a clock that the test moves and volume servers that only keep count. */
+async function setUp() {
+  const folder = mkdtempSync(join(tmpdir(), 'kelp-'));
+  const store = await LevelStore.open(folder, localDisk);
+  onTestFinished(async () => {
+    await store.close();
+    rmSync(folder, { recursive: true });
+  });
+  const clock = new ManualClock();
+  const database = new Database(store, clock);
+  const membership = await Membership.load(database, master, '');
+  await membership.register();
+  const filer = createFiler(database, membership, {}, {});
+  await filer.openLease({});
+
+  const freed = [];
+  const unreachable = new Set();
+  async function deleteChunk({ fileId }) {
+    if (unreachable.has(fileId)) throw new KelpError('Unavailable', 'down');
+    freed.push(fileId);
+  }
+  const collector = new Collector(database, () => ({ delete: deleteChunk }), graceMs, silentLog());
+  const plain = { leases: [1], condition: null, bucketRevision: '' };
+  const ref = { path: '/file', uploadId, bucketRevision: '' };
+
+  return {
+    ...{ store, clock, database, filer, unreachable, ref },
+    put: (path, fileIds, more?, context?) =>
+      filer.putEntry({ ...plain, path, entry: entryOf(fileIds), ...more }, context),
+    remove: (path) => filer.deleteEntry({ ...plain, path }),
+    etagAt: async (path) => (await filer.lookup({ path, bucketRevision: '' })).entry?.etag,
+    keysUnder: async (prefix) => (await store.scan(prefixRange(prefix), 10_000)).map(([key]) => key),
+    begin: () => filer.createUpload({ upload: { path: ref.path, id: uploadId }, bucketRevision: '' }),
+    putPart: (number, fileId) =>
+      filer.putPart({ upload: ref, part: { number, ...entryOf([fileId]) }, leases: [1] }),
+    async complete(...numbers) {
+      const { parts } = await filer.listParts({ upload: ref, after: 0, limit: 100 });
+      const chosen = parts.filter(({ number }) => numbers.includes(number));
+      return filer.completeUpload({ upload: ref, parts: chosen, entry: { etag: 'multi' }, condition: null });
+    },
+    /** Lets time pass, and returns the chunks that the collector then frees. */
+    async collectAfter(ms) {
+      clock.advance(ms);
+      while ((await collector.step()) === 'busy');
+      return freed.splice(0).sort();
+    },
+  };
+}
+
+test('a listing agrees with a sorted array', async () => {
+  const { filer, put } = await setUp();
+  const text = (maxLength) =>
+    fc.string({ unit: fc.constantFrom('a', '/', '-', '\0', '～', '😀'), maxLength });
+  const query = fc.record({
+    prefix: text(2),
+    delimiter: text(2),
+    after: text(4),
+    limit: fc.integer({ min: 1, max: 9 }),
+  });
+  let run = 0;
+  await fc.assert(
+    fc.asyncProperty(
+      fc.uniqueArray(text(6), { maxLength: 250, size: 'max' }),
+      fc.array(query),
+      async (names, queries) => {
+        const root = `/${run++}:`;
+        await Promise.all(names.map((name) => put(root + name, [])));
+        for (const { prefix, delimiter, after, limit } of queries) {
+          const rollUp = (name) => {
+            const at = delimiter ? name.indexOf(delimiter, prefix.length) : -1;
+            return at < 0 ? name : name.slice(0, at + delimiter.length);
+          };
+          const rolledUp = new Set(names.filter((name) => name.startsWith(prefix)).map(rollUp));
+          const expected = [...rolledUp].filter((name) => compareKeys(name, after) > 0).sort(compareKeys);
+
+          const { items, truncated } = await filer.list({
+            prefix: root + prefix,
+            delimiter,
+            after: root + after,
+            limit,
+          });
+          expect(items.map(({ path }) => path.slice(root.length))).toEqual(expected.slice(0, limit));
+          expect(truncated).toBe(expected.length > limit);
+        }
+      },
+    ),
+  );
+});
+
+describe('a commit', () => {
+  test('that is sent again applies once, even after later changes', async () => {
+    const { put, etagAt, collectAfter } = await setUp();
+    const context = { requestId: '1.a.1' };
+    const condition = { ifAbsent: true };
+    await Promise.all([
+      put('/k', ['first'], { condition }, context),
+      put('/k', ['first'], { condition }, context),
+    ]);
+    await put('/k', ['second']);
+    await put('/k', ['first'], { condition }, context);
+    expect(await etagAt('/k')).toBe('second');
+    expect(await collectAfter(graceMs)).toEqual(['first']);
+  });
+
+  test('that was refused stays refused, since its chunks may have been discarded', async () => {
+    const { put, remove, etagAt } = await setUp();
+    const attempt = () =>
+      codeOf(put('/k', ['late'], { condition: { ifAbsent: true } }, { requestId: '1.a.1' }));
+    await put('/k', ['first']);
+    expect(await attempt()).toBe('PreconditionFailed');
+    await remove('/k');
+    expect(await attempt()).toBe('PreconditionFailed');
+    expect(await etagAt('/k')).toBeUndefined();
+  });
+
+  test('needs the lease of its chunks to be open', async () => {
+    const { put } = await setUp();
+    expect(await codeOf(put('/k', ['chunk'], { leases: [2] }))).toBe('LeaseClosed');
+  });
+
+  test('under the settings of an earlier bucket of the same name is refused', async () => {
+    const { filer, put } = await setUp();
+    const bucket = { name: 'bucket', location: '', bucketRevision: '' };
+    await filer.createBucket(bucket);
+    const { revision } = await filer.getBucket(bucket);
+    await filer.deleteBucket(bucket);
+    await filer.createBucket(bucket);
+    expect(await codeOf(put('/buckets/bucket/k', [], { bucketRevision: revision }))).toBe('StaleSettings');
+  });
+
+  test('that races the deletion of its bucket leaves no object without one', async () => {
+    const { filer, put } = await setUp();
+    const outcomes = new Set();
+    for (let round = 0; round < 40; round++) {
+      const bucket = { name: `bucket-${round}`, location: '', bucketRevision: '' };
+      await filer.createBucket(bucket);
+      const deleted = codeOf(filer.deleteBucket(bucket));
+      for (let turn = 0; turn < round ** 2; turn++) await new Promise(setImmediate);
+      outcomes.add(`${await codeOf(put(`/buckets/${bucket.name}/k`, []))} ${await deleted}`);
+    }
+    expect(['done NotEmpty', 'NoSuchBucket done']).toEqual(expect.arrayContaining([...outcomes]));
+  });
+
+  test('of an upload notices a part that was replaced while it was being decided', async () => {
+    const { store, begin, putPart, complete, etagAt } = await setUp();
+    await begin();
+    await putPart(1, 'early');
+    const commit = store.commit.bind(store);
+    vi.spyOn(store, 'commit').mockImplementationOnce((batch) => putPart(1, 'late').then(() => commit(batch)));
+    expect(await codeOf(complete(1))).toBe('InvalidPart');
+    expect(await etagAt('/file')).toBeUndefined();
+  });
+});
+
+describe('the collector', () => {
+  test('frees what was replaced or deleted, and only after the grace period', async () => {
+    const { put, remove, collectAfter, keysUnder } = await setUp();
+    await collectAfter(graceMs);
+    await put('/a', ['old']);
+    await put('/a', ['live']);
+    await put('/b', ['deleted']);
+    await remove('/b');
+    expect(await collectAfter(graceMs - 1)).toEqual([]);
+    expect(await collectAfter(1)).toEqual(['deleted', 'old']);
+    expect(await keysUnder('garbage:')).toEqual([]);
+  });
+
+  test('frees a long chunk list, which is kept outside its entry', async () => {
+    const { filer, put, remove, collectAfter, keysUnder } = await setUp();
+    const fileIds = Array.from({ length: 2500 }, (_, n) => `chunk ${n}`);
+    await put('/long', fileIds);
+    const { entry } = await filer.lookup({ path: '/long' });
+    expect(entry.chunks).toEqual([]);
+    const { offset, chunks } = await filer.readLayout({ layoutId: entry.layoutId, offset: 2400 });
+    expect(chunks[2400 - offset].fileId).toBe('chunk 2400');
+
+    await remove('/long');
+    expect(await collectAfter(graceMs)).toEqual(fileIds.toSorted());
+    expect([...(await keysUnder('part:')), ...(await keysUnder('layout:'))]).toEqual([]);
+  });
+
+  test('frees the replaced and unlisted parts of an upload, and keeps the chosen ones', async () => {
+    const { begin, putPart, complete, remove, collectAfter } = await setUp();
+    await begin();
+    await putPart(1, 'replaced');
+    await Promise.all([putPart(1, 'one'), putPart(2, 'unlisted'), putPart(3, 'three')]);
+    await complete(1, 3);
+    expect(await codeOf(putPart(3, 'too late'))).toBe('NoSuchUpload');
+    expect(await collectAfter(graceMs)).toEqual(['replaced', 'unlisted']);
+    await remove('/file');
+    expect(await collectAfter(graceMs)).toEqual(['one', 'three']);
+  });
+
+  test('frees the parts of an aborted upload', async () => {
+    const { filer, ref, begin, putPart, collectAfter } = await setUp();
+    await begin();
+    await putPart(7, 'part');
+    await filer.abortUpload(ref);
+    expect(await collectAfter(graceMs)).toEqual(['part']);
+  });
+
+  test('goes past what is pinned or unreachable, and comes back to it', async () => {
+    const { filer, clock, put, remove, unreachable, collectAfter } = await setUp();
+    for (const name of ['pinned', 'unreachable', 'plain'])
+      await put(`/${name}`, [name]).then(() => remove(`/${name}`));
+    unreachable.add('unreachable');
+    clock.advance(graceMs / 2);
+    await filer.pinContent({ contentId: 'pinned' });
+    expect(await collectAfter(graceMs / 2)).toEqual(['plain']);
+    unreachable.clear();
+    expect(await collectAfter(graceMs)).toEqual(['pinned', 'unreachable']);
+  });
+});
+
+test('old receipts are removed and young ones kept', async () => {
+  const { database, clock, put, keysUnder } = await setUp();
+  await Promise.all(Array.from({ length: 1500 }, (_, n) => put(`/${n}`, [], {}, { requestId: `1.${n}` })));
+  clock.advance(3_600_000);
+  await put('/young', [], {}, { requestId: '2.young' });
+  const expiry = Expiry.ofReceipts(database);
+  while ((await expiry.step()) === 'busy');
+  expect(await keysUnder('receipt:')).toEqual(['receipt:2.young']);
+});
+
+describe('stored records', () => {
+  const overwrite = (store, key, value) =>
+    store.commit({ expected: [], expectedEmpty: [], writes: [[key, value]], additions: [], appends: [] });
+
+  test('that are damaged or of a newer format are errors that name the key', async () => {
+    const { store, put, etagAt } = await setUp();
+    await put('/k', ['chunk']);
+    const record = await store.get('/k');
+    await overwrite(store, '/k', Buffer.concat([record.subarray(0, -1), Buffer.from([9])]));
+    await expect(etagAt('/k')).rejects.toThrow(`Entry record "/k" fails its checksum`);
+    await overwrite(store, '/k', Buffer.concat([Buffer.from([2]), record.subarray(1)]));
+    await expect(etagAt('/k')).rejects.toThrow(`Entry record "/k" has format version 2`);
+  });
+
+  test('of a newer store stop the filer', async () => {
+    const { store, database } = await setUp();
+    await overwrite(store, 'meta:format', Buffer.from('2'));
+    await expect(Membership.load(database, master, '')).rejects.toThrow(
+      "the filer's store has format version 2",
+    );
+  });
+
+  test('outside the entries cannot be reached by a path', async () => {
+    const { filer, put } = await setUp();
+    expect(await codeOf(put('meta:format', []))).toBe('InvalidArgument');
+    expect(await codeOf(filer.list({ prefix: '', delimiter: '', after: '', limit: 9 }))).toBe(
+      'InvalidArgument',
+    );
+  });
+});
