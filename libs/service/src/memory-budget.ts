@@ -44,16 +44,19 @@ export class MemoryBudget {
     return mayOvertake || this.#waiters.length === 0 ? this.#lend(size) : undefined;
   }
 
-  /** Waits in line for memory. Fails with `Busy` when the line or the wait is too long. */
-  borrow(size: number): Loan | Promise<Loan> {
-    return this.tryBorrow(size) ?? this.#waitFor(size);
+  /**
+   * Waits in line for memory. Fails with `Busy` when the line or the wait is too long. A transfer that
+   * is under way goes to the front, where it gets back what it releases, so newcomers cannot cut it off.
+   */
+  borrow(size: number, isUnderWay = false): Loan | Promise<Loan> {
+    return (isUnderWay ? this.#lend(size) : this.tryBorrow(size)) ?? this.#waitFor(size, isUnderWay);
   }
 
-  #waitFor(size: number): Promise<Loan> {
+  #waitFor(size: number, isUnderWay: boolean): Promise<Loan> {
     return new Promise((resolve, reject) => {
       const refuse = (): void =>
         reject(new KelpError('Busy', 'the memory budget is used up; try again shortly'));
-      if (this.#waiters.length >= waitersMax) {
+      if (!isUnderWay && this.#waiters.length >= waitersMax) {
         refuse();
         return;
       }
@@ -69,7 +72,8 @@ export class MemoryBudget {
           resolve(loan);
         },
       };
-      this.#waiters.push(waiter);
+      if (isUnderWay) this.#waiters.unshift(waiter);
+      else this.#waiters.push(waiter);
     });
   }
 
@@ -99,7 +103,8 @@ export class MemoryBudget {
         if (released) return;
         released = true;
         this.#pageInUse.fill(0, first, first + pages);
-        this.#serveWaiters();
+        // Not at once: the holder may be about to borrow for its next piece.
+        if (this.#waiters.length > 0) queueMicrotask(() => this.#serveWaiters());
       },
     };
   }

@@ -21,7 +21,7 @@ const digests = new DigestPool();
 afterAll(() => digests.close());
 
 /** The real chunk store, writer and reader, over two volumes that are maps. */
-function setUp() {
+function setUp(memory = new MemoryBudget(4 * MiB)) {
   const needles = new Map();
   const discarded = [];
   const downVolumes = new Set();
@@ -46,7 +46,7 @@ function setUp() {
     openLease: async () => ({ first: (nextKey += 2), count: 2 }),
     discardChunks: async ({ chunks }) => discarded.push(...chunks.map(({ fileId }) => fileId)),
   };
-  const runtime = { log: silentLog(), clock: systemClock, memory: new MemoryBudget(4 * MiB), digests };
+  const runtime = { log: silentLog(), clock: systemClock, memory, digests };
   const chunks = new ChunkStore(volumes, new KeySupply(filer), systemClock);
   const writer = new ContentWriter(chunks, filer, 1 * MiB, runtime);
   const reader = new ContentReader(chunks, filer, 60_000, runtime);
@@ -124,6 +124,20 @@ test('a damaged or missing chunk is an error, and no wrong byte is sent before i
   expect(await read(content, MiB, 10)).toEqual(bytes.subarray(MiB, MiB + 10));
   await expect(read(content, 2 * MiB, 10)).rejects.toMatchObject({ code: 'Corrupt' });
   expect(isAllReturned()).toBe(true);
+});
+
+test('transfers that are under way keep their memory when a newcomer wants it all', async () => {
+  const memory = new MemoryBudget(1.5 * MiB);
+  const { reader, write } = setUp(memory);
+  const newcomers = [];
+  const arrive = () => newcomers.push(memory.borrow(1 * MiB));
+
+  const source = { fill: async (target) => arrive() && target.length, atEnd: async () => true };
+  const content = await write(Buffer.alloc(0), { source, size: 4 * MiB });
+  for (const newcomer of newcomers.splice(0)) (await newcomer).release();
+  await reader.send(content, { offset: 0, length: 4 * MiB }, { write: async () => arrive() });
+  expect(newcomers).toHaveLength(4);
+  for (const newcomer of newcomers) (await newcomer).release();
 });
 
 test('a write moves to another volume when one is down', async () => {

@@ -68,7 +68,8 @@ export class ContentReader {
         while (upcoming && fetches.length < piecesAheadMax) {
           // Only the piece that is needed now may wait for memory; reading ahead takes what is spare.
           const size = upcoming.blocks.length;
-          const loan = fetches.length === 0 ? await memory.borrow(size) : memory.tryBorrow(size);
+          const loan =
+            fetches.length === 0 ? await memory.borrow(size, upcoming !== first) : memory.tryBorrow(size);
           if (!loan) break;
           fetches.push({ loan, bytes: awaitedLater(this.#fetch(upcoming, loan.bytes)) });
           upcoming = cursor.bytesLeft > 0 ? await cursor.next(pieceBytesMax) : undefined;

@@ -93,14 +93,18 @@ export class ContentWriter {
     const digest = this.runtime.digests.start(plan.algorithms);
     const inFlight: Promise<void>[] = [];
     try {
-      for (let index = 0; content.size !== size && !(await source.atEnd()); index++) {
-        if ((size ?? content.size + 1) > bytesMax) {
-          throw new KelpError('TooLarge', `one request may upload at most ${bytesMax} bytes`);
-        }
+      for (let index = 0; content.size !== size; index++) {
         if (inFlight.length === chunksInFlightMax) await inFlight.shift();
-        const loan = await this.#receive(source, size === undefined ? undefined : size - content.size);
+        const wanted =
+          size === undefined ? this.chunkBytes : evenChunkSize(size - content.size, this.chunkBytes);
+        const loan = await this.#receive(source, wanted, index > 0);
+        if (!loan) break;
         content.size += loan.bytes.length;
         inFlight.push(awaitedLater(this.#send(loan, index, digest, content)));
+        if ((size ?? content.size) > bytesMax) {
+          throw new KelpError('TooLarge', `one request may upload at most ${bytesMax} bytes`);
+        }
+        if (loan.bytes.length < wanted) break;
       }
       if (size !== undefined && (content.size < size || !(await source.atEnd()))) throw wrongLength(size);
       await Promise.all(inFlight);
@@ -111,15 +115,16 @@ export class ContentWriter {
     plan.verify(content.digests);
   }
 
-  async #receive(source: ContentSource, bytesLeft: number | undefined): Promise<Loan> {
-    const size = bytesLeft === undefined ? this.chunkBytes : evenChunkSize(bytesLeft, this.chunkBytes);
-    const loan = await this.runtime.memory.borrow(size);
+  /** The next chunk's bytes, or `undefined` if the source has ended. */
+  async #receive(source: ContentSource, bytesMax: number, isUnderWay: boolean): Promise<Loan | undefined> {
+    const loan = await this.runtime.memory.borrow(bytesMax, isUnderWay);
+    let filled = 0;
     try {
-      return { ...loan, bytes: loan.bytes.subarray(0, await source.fill(loan.bytes)) };
-    } catch (error) {
-      loan.release();
-      throw error;
+      filled = await source.fill(loan.bytes);
+    } finally {
+      if (filled === 0) loan.release();
     }
+    return filled === 0 ? undefined : { ...loan, bytes: loan.bytes.subarray(0, filled) };
   }
 
   async #send(loan: Loan, index: number, digest: DigestJob, content: WrittenContent): Promise<void> {

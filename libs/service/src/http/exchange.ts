@@ -39,7 +39,7 @@ export class Exchange implements ByteSource, ByteSink {
   constructor(
     private readonly incoming: IncomingMessage,
     private readonly outgoing: ServerResponse,
-    private readonly expectsContinue: boolean,
+    private expectsContinue: boolean,
     serial: number,
   ) {
     const target = incoming.url ?? '';
@@ -73,6 +73,9 @@ export class Exchange implements ByteSource, ByteSink {
   }
 
   async read(): Promise<Buffer | undefined> {
+    if (this.#failure) throw this.#failure;
+    if (this.expectsContinue) this.outgoing.writeContinue();
+    this.expectsContinue = false;
     // A small body is whole by the time that it is asked for, and needs no listeners.
     if (!this.#received && this.incoming.complete)
       return (this.incoming.read() as Buffer | null) ?? undefined;
@@ -129,7 +132,6 @@ export class Exchange implements ByteSource, ByteSink {
 
   #startReceiving(): Buffer[] {
     const received: Buffer[] = [];
-    if (this.expectsContinue) this.outgoing.writeContinue();
     this.incoming.on('data', (piece: Buffer) => {
       received.push(piece);
       this.#receivedBytes += piece.length;
