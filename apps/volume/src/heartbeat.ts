@@ -62,11 +62,11 @@ export class Heartbeat {
     try {
       await this.volumes.measureFreeSpace();
       const answer = await master.heartbeat({ clusterId, report: this.report() });
+      // Under another limit, the report that was just sent may have called a full volume writable.
+      const isOutdated = this.volumes.sizeLimitBytes !== answer.volumeSizeLimitBytes;
       this.volumes.sizeLimitBytes = answer.volumeSizeLimitBytes;
-      if (!clusterId) {
-        await this.identity.join(answer.clusterId);
-        return 'busy';
-      }
+      if (!clusterId) await this.identity.join(answer.clusterId);
+      if (!clusterId || isOutdated) return 'busy';
       this.#problem = undefined;
       return 'idle';
     } catch (error) {

@@ -40,6 +40,10 @@ export class VolumeSet {
     }
   }
 
+  get sizeLimitBytes(): number {
+    return this.#sizeLimitBytes;
+  }
+
   set sizeLimitBytes(bytes: number) {
     this.#sizeLimitBytes = bytes;
     for (const volume of this.all()) volume.sizeLimitBytes = bytes;
