@@ -4,11 +4,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { checkBucketName } from '@kelp/client';
 import { checkKeyPair, generateKeyPair } from '@kelp/iam';
-import { createLog, KelpError, nearest, parseFlags, Teardown } from '@kelp/service';
+import { createLog, type Flag, KelpError, messageOf, nearest, parseFlags, Teardown } from '@kelp/service';
 import { planOf } from './commands/command';
 import { mini } from './commands/mini';
-import { bucketsFlag, folderFlags } from './flags';
+import { bucketsFlag, folderFlags, processFlags, s3Flags } from './flags';
 import { launch, type Role, roles } from './launch';
+import type { Plan } from './plan';
 import { untilReady } from './readiness';
 
 export interface KelpOptions {
@@ -56,9 +57,32 @@ function checkOptions(options: KelpOptions): void {
       'InvalidArgument',
       `unknown option ${unknown}; did you mean ${nearest(unknown, optionNames)}?`,
     );
-  if (!Array.isArray(options.buckets ?? []))
+  const buckets: unknown = options.buckets ?? [];
+  if (!Array.isArray(buckets) || buckets.some((name) => typeof name !== 'string'))
     throw new KelpError('InvalidArgument', 'buckets must be an array of names');
   for (const name of options.buckets ?? []) checkBucketName(name);
+  checkLikeFlag('dir', options.dir, folderFlags.master);
+  checkLikeFlag('port', options.port, s3Flags.port);
+  checkLikeFlag('logLevel', options.logLevel, processFlags.logLevel);
+}
+
+function checkLikeFlag(
+  name: keyof KelpOptions,
+  value: string | number | undefined,
+  flag: Flag<unknown>,
+): void {
+  try {
+    if (value !== undefined) flag.parse(String(value));
+  } catch (error) {
+    throw new KelpError('InvalidArgument', `bad value for the option ${name}: ${messageOf(error)}`);
+  }
+}
+
+/** A caller has no flags to change, so messages about the S3 port name the option. */
+function withPortOption({ s3, ...plan }: Plan): Plan {
+  if (!s3) return plan;
+  const http = { ...s3.listen.http, flag: 'the option port' };
+  return { ...plan, s3: { ...s3, listen: { ...s3.listen, http } } };
 }
 
 /** Starts a whole store inside this process, and resolves once it takes writes. */
@@ -80,9 +104,8 @@ export async function startKelp(options: KelpOptions = {}): Promise<Kelp> {
       .with(folderFlags.data, [dir])
       .with(bucketsFlag, [...(options.buckets ?? [])]);
     const environment = { KELP_ROOT_ACCESS_KEY: accessKeyId, KELP_ROOT_SECRET_KEY: secretAccessKey };
-    const launched = teardown.add(
-      await launch(planOf(mini, flags, environment, await createLog(options.logLevel ?? 'silent'))),
-    );
+    const plan = planOf(mini, flags, environment, await createLog(options.logLevel ?? 'silent'));
+    const launched = teardown.add(await launch(withPortOption(plan)));
     await untilReady(launched);
 
     const url = (role: Role): string => `http://${launched.endpoints[role] ?? ''}`;

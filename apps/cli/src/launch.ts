@@ -19,7 +19,7 @@ import {
 } from '@kelp/service';
 import { startVolumeServer } from '@kelp/volume';
 import type { Plan } from './plan';
-import { bindPorts, type Listener, type PortRequest } from './ports';
+import { bindPorts, type Listener, portRequests } from './ports';
 
 export const roles = ['master', 'volume', 'filer', 's3'] as const;
 export type Role = (typeof roles)[number];
@@ -36,20 +36,14 @@ export interface Launched {
 type Sockets = Omit<Hosting, 'runtime' | 'peers'> & { readonly endpoint: string };
 
 async function openSockets(plan: Plan, teardown: Teardown): Promise<Partial<Record<Role, Sockets>>> {
-  const requests: PortRequest[] = [];
   const planned = roles.flatMap((role) => {
     const listen = plan[role]?.listen;
     if (!listen) return [];
     const [http, rpc] = [teardown.add(new HttpServer()), teardown.add(new RpcServer())];
-    const httpRequest = { ...listen.http, listener: http, host: listen.bindHost };
-    requests.push(httpRequest);
-    if ('grpc' in listen) {
-      const follows = listen.grpc.isNamed ? undefined : httpRequest;
-      requests.push({ ...listen.grpc, listener: rpc, host: listen.bindHost, follows });
-    }
     return { role, listen, http, rpc };
   });
 
+  const requests = planned.flatMap(({ listen, http, rpc }) => portRequests(listen, http, rpc));
   const ports = await bindPorts(requests, plan.replacesBusyPorts);
   const portOf = (listener: Listener): number => ports.get(listener) ?? 0;
   const sockets: Partial<Record<Role, Sockets>> = {};

@@ -7,6 +7,9 @@ import { launch } from './launch';
 const exitCodes = { done: 0, failed: 1, usage: 2 };
 const helpFlag = /^--?(h|help)$/;
 
+const asksForHelp = (word: string): boolean => word === 'help' || helpFlag.test(word);
+const asksForVersion = (word: string): boolean => /^-{0,2}version$/.test(word);
+
 /** Further signals are ignored, since npm and a terminal may each pass on the same one. */
 function stopSignal(): Promise<NodeJS.Signals> {
   return new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
@@ -35,8 +38,10 @@ async function run([name, ...args]: string[]): Promise<number> {
     process.stderr.write(overview());
     return exitCodes.usage;
   }
-  if (name === 'help' || helpFlag.test(name)) process.stdout.write(args[0] ? helpFor(args[0]) : overview());
-  else if (/^-{0,2}version$/.test(name)) process.stdout.write(`kelp ${version}\n`);
+  const [topic = 'help'] = args;
+  if (asksForHelp(name))
+    process.stdout.write(asksForHelp(topic) || asksForVersion(topic) ? overview() : helpFor(topic));
+  else if (asksForVersion(name)) process.stdout.write(`kelp ${version}\n`);
   else if (args.some((arg) => helpFlag.test(arg))) process.stdout.write(helpFor(name));
   else await serve(name, args);
   return exitCodes.done;

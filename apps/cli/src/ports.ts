@@ -7,7 +7,7 @@ import {
   portMax,
   UsageError,
 } from '@kelp/service';
-import type { PortPlan } from './plan';
+import type { ListenPlan, PortPlan, ServiceListenPlan } from './plan';
 
 export interface Listener {
   listen(host: string, port: number): Promise<number>;
@@ -18,6 +18,19 @@ export interface PortRequest extends PortPlan {
   readonly host: string;
   /** For a gRPC port that was not named: the HTTP port that it follows. */
   readonly follows?: PortRequest;
+}
+
+/** The HTTP port of a role, and its gRPC port if it has one. */
+export function portRequests(
+  listen: ListenPlan | ServiceListenPlan,
+  http: Listener,
+  rpc: Listener,
+): PortRequest[] {
+  const host = listen.bindHost;
+  const httpRequest = { ...listen.http, listener: http, host };
+  if (!('grpc' in listen)) return [httpRequest];
+  const follows = listen.grpc.isNamed ? undefined : httpRequest;
+  return [httpRequest, { ...listen.grpc, listener: rpc, host, follows }];
 }
 
 /**

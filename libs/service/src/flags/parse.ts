@@ -43,11 +43,11 @@ export function nearest(mistyped: string, candidates: string[]): string {
 export function parseFlags(known: FlagSet, args: readonly string[]): ParsedFlags {
   const given = new Map<Flag<unknown>, unknown>();
   const rest = [...args];
-  let previous = '';
+  let bareSwitch: string | undefined;
   for (let arg = rest.shift(); arg !== undefined; arg = rest.shift()) {
     if (arg === '--' && rest.length === 0) break;
     const [, name, attached] = /^--?([^=-][^=]*)(?:=(.*))?$/s.exec(arg) ?? [];
-    if (name === undefined) throw strayArgument(arg === '--' ? (rest[0] ?? arg) : arg, previous, known);
+    if (name === undefined) throw strayArgument(arg === '--' ? (rest[0] ?? arg) : arg, bareSwitch, known);
 
     const flag = Object.hasOwn(known, name) ? known[name] : undefined;
     if (!flag) {
@@ -63,7 +63,7 @@ export function parseFlags(known: FlagSet, args: readonly string[]): ParsedFlags
     } catch (error) {
       throw new UsageError(`bad value ${quote(text)} for -${name}: ${messageOf(error)}`);
     }
-    previous = name;
+    bareSwitch = attached === undefined && flag.placeholder === undefined ? name : undefined;
   }
   return new ParsedFlags(known, given);
 }
@@ -73,10 +73,11 @@ function takeValue(rest: string[]): string | undefined {
   return /^--?[a-z]/i.test(rest[0] ?? '') ? undefined : rest.shift();
 }
 
-function strayArgument(arg: string, previous: string, known: FlagSet): UsageError {
-  const meant = /^(true|false)$/.test(arg)
-    ? `-${previous}=${arg}`
-    : `-${nearest(arg.replace(/^-+|=.*$/gs, ''), Object.keys(known))}`;
+function strayArgument(arg: string, bareSwitch: string | undefined, known: FlagSet): UsageError {
+  const meant =
+    bareSwitch && /^(true|false)$/.test(arg)
+      ? `-${bareSwitch}=${arg}`
+      : `-${nearest(arg.replace(/^-+|=.*$/gs, ''), Object.keys(known))}`;
   return new UsageError(`unexpected argument ${quote(arg)}; did you mean ${meant}?`);
 }
 
