@@ -74,7 +74,7 @@ export class MasterHttpApi {
   }
 
   #lookup(parameters: Parameters): HttpReply {
-    const asked = parameters.get('volumeId') ?? parameters.get('fileId') ?? '';
+    const asked = [parameters.get('volumeId'), parameters.get('fileId')].find(Boolean) ?? '';
     const [, volumeId] = /^(\d{1,10})(?:,.*)?$/.exec(asked) ?? [];
     if (!volumeId) throw new KelpError('InvalidArgument', 'give a volumeId or a fileId');
 

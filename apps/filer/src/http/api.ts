@@ -74,7 +74,7 @@ export class FilerHttpApi {
       case 'PUT':
         return this.#write(path, request, parameters);
       case 'DELETE':
-        return this.#delete(path, parameters);
+        return this.#delete(path, request, parameters);
       default:
         return methodNotAllowed('GET, HEAD, POST, PUT, DELETE');
     }
@@ -178,11 +178,15 @@ export class FilerHttpApi {
     return found && 'directory' in found ? found.directory + fileName : target;
   }
 
-  async #delete(path: string, parameters: Parameters): Promise<HttpReply> {
+  async #delete(path: string, { headers }: HttpRequest, parameters: Parameters): Promise<HttpReply> {
+    const condition = writeCondition(headers);
     const found = await this.#find(path);
-    if (found && 'directory' in found)
+    if (found && 'directory' in found) {
+      if (condition) throw new KelpError('PreconditionFailed', 'a directory has no ETag');
       await this.#directories.remove(found.directory, parameters.get('recursive') === 'true');
-    else if (found) await this.#directories.removeEntry(path);
+    } else if (found) {
+      await this.#directories.removeEntry(path, condition);
+    }
     return { status: 204, headers: {} };
   }
 }

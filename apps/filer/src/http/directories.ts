@@ -1,5 +1,5 @@
 import { bucketOf, bucketPrefix, bucketsRoot } from '@kelp/client';
-import type { Entry, FilerApi, ListResponse } from '@kelp/rpc';
+import type { Condition, Entry, FilerApi, ListResponse } from '@kelp/rpc';
 import {
   type Clock,
   type HttpReply,
@@ -96,8 +96,8 @@ export class Directories {
       : this.filer.deleteBucket({ name, bucketRevision: '' }));
   }
 
-  async removeEntry(path: string): Promise<void> {
-    await this.filer.deleteEntry({ path, condition: null, bucketRevision: '' });
+  async removeEntry(path: string, condition: Condition | null = null): Promise<void> {
+    await this.filer.deleteEntry({ path, condition, bucketRevision: '' });
   }
 
   #list(prefix: string, delimiter: string, after: string, limit: number): Promise<ListResponse> {

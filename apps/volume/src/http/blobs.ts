@@ -3,26 +3,33 @@ import { type FileId, parseFileId } from '@kelp/needle';
 import {
   ByteReader,
   checkUploadDigest,
+  copyInto,
   downloadReply,
   type HttpReply,
   type HttpRequest,
   integerParameter,
   jsonReply,
   KelpError,
+  KiB,
   type Loan,
   methodNotAllowed,
   MiB,
+  noBytes,
   type Parameters,
   receiveUpload,
   refuseParameters,
   refuseUnbuiltPlacement,
+  type RequestHeaders,
   type Runtime,
+  type Upload,
 } from '@kelp/service';
 import type { VolumeServer } from '../volume-server';
 import type { VolumeSet } from '../volume-set';
 import { attributesOf, headersOf } from './blob-attributes';
 
 const timestampSecondsMax = 2 ** 37;
+/** A body of unknown length borrows for the largest blob, and others wait, unless it ends within this. */
+const lookAheadBytes = 256 * KiB;
 
 /** `/7,01a500c0ffee`, `/7/01a500c0ffee` or `/7/01a500c0ffee/name`, each with an optional extension. */
 function fileIdIn(path: string): FileId {
@@ -32,6 +39,12 @@ function fileIdIn(path: string): FileId {
 
 function etagOf(checksum: number): string {
   return checksum.toString(16).padStart(8, '0');
+}
+
+/** A volume cannot check these together with a change, and ignoring one could destroy data. */
+function refuseConditions(headers: RequestHeaders): void {
+  const found = ['if-match', 'if-none-match', 'if-unmodified-since'].find((name) => name in headers);
+  if (found) throw new KelpError('NotImplemented', `only a read of a blob takes ${found}`);
 }
 
 /** Needles by file id, for clients who use a volume server directly. */
@@ -55,7 +68,7 @@ export class BlobRoutes {
       case 'PUT':
         return this.#write(id, request, parameters);
       case 'DELETE':
-        return this.#delete(id);
+        return this.#delete(id, request);
       default:
         return methodNotAllowed('GET, HEAD, POST, PUT, DELETE');
     }
@@ -86,22 +99,16 @@ export class BlobRoutes {
   async #write(id: FileId, request: HttpRequest, parameters: Parameters): Promise<HttpReply> {
     refuseParameters(parameters, ['cm']);
     refuseUnbuiltPlacement(parameters);
+    refuseConditions(request.headers);
     const now = Math.floor(this.runtime.clock.now() / 1000);
     const modifiedAt = integerParameter(parameters, 'ts', now, [0, timestampSecondsMax]);
     this.volumes.getWritable(id.volumeId);
 
     const upload = await receiveUpload(request);
     const attributes = attributesOf(request.headers, upload, modifiedAt);
-    const tooLarge = (): KelpError =>
-      new KelpError('TooLarge', `a blob may have ${this.blobBytesMax / MiB} MiB (-fileSizeLimitMB)`);
-    if ((upload.size ?? 0) > this.blobBytesMax) throw tooLarge();
-
-    const sizeBound = Number(request.headers['content-length'] ?? upload.size ?? Infinity);
-    const loan = await this.runtime.memory.borrow(Math.min(sizeBound, this.blobBytesMax));
+    const loan = await this.#receive(upload, request.headers);
     try {
-      const body = new ByteReader(upload.body);
-      const data = loan.bytes.subarray(0, await body.fill(loan.bytes));
-      if (!(await body.atEnd())) throw tooLarge();
+      const data = loan.bytes;
       const md5 = await this.runtime.digests.whole('md5', data);
       checkUploadDigest(upload, md5);
 
@@ -124,7 +131,34 @@ export class BlobRoutes {
     }
   }
 
-  async #delete(id: FileId): Promise<HttpReply> {
+  /** The loan holds exactly the blob. */
+  async #receive(upload: Upload, headers: RequestHeaders): Promise<Loan> {
+    const tooLarge = (): KelpError =>
+      new KelpError('TooLarge', `a blob may have ${this.blobBytesMax / MiB} MiB (-fileSizeLimitMB)`);
+    if ((upload.size ?? 0) > this.blobBytesMax) throw tooLarge();
+
+    const body = new ByteReader(upload.body);
+    let sizeBound = Number(headers['content-length'] ?? upload.size ?? Infinity);
+    let head = noBytes;
+    if (sizeBound === Infinity) {
+      head = Buffer.allocUnsafe(lookAheadBytes);
+      head = head.subarray(0, await body.fill(head));
+      if (head.length < lookAheadBytes) sizeBound = head.length;
+    }
+
+    const loan = await this.runtime.memory.borrow(Math.min(sizeBound, this.blobBytesMax));
+    try {
+      const size = copyInto(loan.bytes, 0, head) + (await body.fill(loan.bytes.subarray(head.length)));
+      if (!(await body.atEnd())) throw tooLarge();
+      return { ...loan, bytes: loan.bytes.subarray(0, size) };
+    } catch (error) {
+      loan.release();
+      throw error;
+    }
+  }
+
+  async #delete(id: FileId, { headers }: HttpRequest): Promise<HttpReply> {
+    refuseConditions(headers);
     const size = await this.volumes.get(id.volumeId).delete(id);
     return jsonReply(size > 0 ? 202 : 404, { size });
   }
