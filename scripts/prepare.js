@@ -3,6 +3,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { restoreDependencies, undoLinkToClone } from './global-git-install.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -26,12 +27,20 @@ function needsBuild() {
   return ['package.json', ...inputs].some((path) => changedAt(path) > builtAt);
 }
 
-if (needsInstall()) {
+/**
+ * @param {string[]} selection
+ * @param {string} cwd
+ */
+function install(selection, cwd) {
   // The flags undo what an outer `npm install --global` or `--omit=dev` passes down.
-  const flags = ['--include=dev', '--global=false', '--prefix=.', '--ignore-scripts', '--dry-run=false'];
-  execFileSync('npm', ['ci', ...flags], { stdio: ['ignore', process.stderr, process.stderr] });
+  const flags = [...selection, '--global=false', '--prefix=.', '--ignore-scripts', '--dry-run=false'];
+  execFileSync('npm', ['ci', ...flags], { cwd, stdio: ['ignore', process.stderr, process.stderr] });
 }
+
+const emptiedFolder = undoLinkToClone();
+if (needsInstall()) install(['--include=dev'], '.');
 if (needsBuild()) {
   await import('./build-native.js');
   await import('./build.js');
 }
+if (emptiedFolder) restoreDependencies(emptiedFolder, install);
