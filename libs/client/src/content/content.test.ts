@@ -159,6 +159,6 @@ test.each([
   const { needles, discarded, write, isAllReturned } = setUp();
   await expect(write(randomBytes(2.5 * MiB), plan)).rejects.toThrow(KelpError);
   expect(needles.size).toBe(3);
-  expect(discarded).toEqual(isDiscarded ? [...needles.keys()] : []);
+  expect(discarded.sort()).toEqual(isDiscarded ? [...needles.keys()].sort() : []);
   expect(isAllReturned()).toBe(true);
 });
