@@ -63,7 +63,7 @@ function timestampOfDate(date: string | undefined): string {
 }
 
 export function checkRequestTime(requestMs: number, nowMs: number): void {
-  if (Number.isNaN(requestMs))
+  if (!(requestMs >= 0))
     throw new AuthError('AccessDenied', 'A signed request needs a valid x-amz-date or Date header.');
   if (Math.abs(requestMs - nowMs) > clockSkewMsMax) {
     const message = "The request's time is more than 15 minutes from the server's.";

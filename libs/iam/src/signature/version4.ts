@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { hash } from 'node:crypto';
 import { percentEncode, percentEncodePath, type RequestHeaders } from '@kelp/service';
 import { LRUCache } from 'lru-cache';
@@ -43,6 +44,11 @@ function sha256OfBytes(text: string): string {
   return hash('sha256', Buffer.byteLength(text) === text.length ? text : Buffer.from(text, 'latin1'));
 }
 
+/** The AWS SDK for JavaScript signs a value such as "é" as UTF-8, but Node sends it as Latin-1. */
+function latin1AsUtf8(text: string): string {
+  return isUtf8(Buffer.from(text, 'latin1')) ? text : Buffer.from(text).toString('latin1');
+}
+
 export class Version4Checker {
   /** Only keys that have verified a request are kept, so strangers cannot push them out. */
   readonly #keys = new LRUCache<string, SigningKey>({ max: cachedKeysMax });
@@ -58,19 +64,19 @@ export class Version4Checker {
     const context = `${claim.timestamp}\n${claim.scope}`;
     const afterPath = `${canonicalQuery(request, claim)}\n${canonicalHeaders(request.headers, claim)}\n${claim.signedHeaders}\n${payload}`;
     const canonical = (path: string): string => `${request.method}\n${path}\n${afterPath}`;
-    const stringToSign = (path: string): string =>
-      `${algorithm}\n${context}\n${sha256OfBytes(canonical(path))}`;
+    const stringToSign = (text: string): string => `${algorithm}\n${context}\n${sha256OfBytes(text)}`;
 
     // AWS signs the path encoded afresh, but some clients sign it just as they send it.
     const path = percentEncodePath(request.path);
+    const covers = (text: string): boolean => signaturesMatch(key.sign(stringToSign(text)), signature);
     const holdsFor = (signedPath: string): boolean =>
-      signaturesMatch(key.sign(stringToSign(signedPath)), signature);
+      covers(canonical(signedPath)) || covers(latin1AsUtf8(canonical(signedPath)));
     if (!holdsFor(path) && (path === request.rawPath || !holdsFor(request.rawPath))) {
       const message =
         'The signature does not match the one that the server calculated. Check the secret key.';
       throw new AuthError('SignatureDoesNotMatch', message, {
         AWSAccessKeyId: claim.accessKey,
-        StringToSign: stringToSign(path),
+        StringToSign: stringToSign(canonical(path)),
         CanonicalRequest: canonical(path),
       });
     }
