@@ -7,6 +7,8 @@ export const objectBytesMax = 5 * TiB;
 export const partBytesMin = 5 * MiB;
 export const partNumberMax = 10_000;
 export const userMetadataBytesMax = 2 * KiB;
+/** All the headers that are stored with an object. Clients refuse replies with much more. */
+export const storedHeaderBytesMax = 8 * KiB;
 export const pageItemsMax = 1000;
 export const bucketPageItemsMax = 10_000;
 export const batchDeleteKeysMax = 1000;

@@ -2,7 +2,7 @@
 import type { Header } from '@kelp/rpc';
 import type { RequestHeaders } from '@kelp/service';
 import { S3Error } from './errors';
-import { userMetadataBytesMax } from './limits';
+import { storedHeaderBytesMax, userMetadataBytesMax } from './limits';
 
 export const contentHeaders = [
   'cache-control',
@@ -61,6 +61,10 @@ export function headersToStore(headers: RequestHeaders): Header[] {
   if (userBytes > userMetadataBytesMax) {
     const sizes = { Size: userBytes, MaxSizeAllowed: userMetadataBytesMax };
     throw new S3Error('MetadataTooLarge', `User metadata may have ${userMetadataBytesMax} bytes.`, sizes);
+  }
+  if (stored.reduce((sum, { name, value }) => sum + name.length + value.length, 0) > storedHeaderBytesMax) {
+    const message = `An object's headers may have ${storedHeaderBytesMax} bytes.`;
+    throw new S3Error('RequestHeaderSectionTooLarge', message, { MaxSizeAllowed: storedHeaderBytesMax });
   }
   return stored;
 }

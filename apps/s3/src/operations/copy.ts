@@ -21,6 +21,7 @@ import { patientReply } from '../error-reply';
 import { invalidArgument, S3Error } from '../errors';
 import { bodyBytesMax } from '../limits';
 import { headersToStore, quoted, storageClassHeader, storageClassToStore } from '../metadata';
+import { checkKeyLength } from '../request';
 import { type XmlFields, xmlTime } from '../xml/write';
 import { noSuchKey, preconditionFailed } from './get-object';
 import { planPart } from './multipart';
@@ -39,6 +40,7 @@ async function findSource(call: Call): Promise<{ path: string; entry: Entry }> {
     throw invalidArgument('x-amz-copy-source', header, 'The copy source must read bucket/key.');
   if (versionId !== 'null')
     throw invalidArgument('x-amz-copy-source', header, 'The only version of an object is null.');
+  checkKeyLength(key);
 
   const path = bucketPrefix(bucket) + key;
   const { entry } = await call.inBucket(
