@@ -12,6 +12,11 @@ export function uriEncode(text) {
   );
 }
 
+function scopeAt(time) {
+  const stamp = time.toISOString().replace(/[-:]|\.\d+/g, '');
+  return { stamp, scope: `${stamp.slice(0, 8)}/us-east-1/s3/aws4_request` };
+}
+
 /** Collects the reply to a request from node:http. Rejects if the connection breaks. */
 export function replyTo(request) {
   return new Promise((resolve, reject) => {
@@ -36,8 +41,7 @@ export class RawS3 {
    * lines, or undefined, to leave out a default. `signText` signs further strings, such as a chunk's.
    */
   sign(method, path, { query = {}, headers = {}, payload = 'UNSIGNED-PAYLOAD', time = new Date() } = {}) {
-    const stamp = time.toISOString().replace(/[-:]|\.\d+/g, '');
-    const scope = `${stamp.slice(0, 8)}/us-east-1/s3/aws4_request`;
+    const { stamp, scope } = scopeAt(time);
     const key = scope.split('/').reduce(hmac, `AWS4${this.secretAccessKey}`);
     const signText = (text) => hmac(key, text).toString('hex');
 
@@ -70,6 +74,28 @@ export class RawS3 {
 
     const target = encodedQuery ? `${encodedPath}?${encodedQuery}` : encodedPath;
     return { method, target, lines, signature, stamp, scope, signText };
+  }
+
+  /** Like `sign`, with the signature in the URL. Header names must be in lower case. */
+  presign(method, path, { query = {}, headers = {}, seconds = 600, time = new Date() } = {}) {
+    const { stamp, scope } = scopeAt(time);
+    const all = {
+      host: this.url.host,
+      'x-amz-date': undefined,
+      'x-amz-content-sha256': undefined,
+      ...headers,
+    };
+    const names = Object.keys(all).filter((name) => all[name] !== undefined);
+    const claim = {
+      'X-Amz-Algorithm': 'AWS4-HMAC-SHA256',
+      'X-Amz-Credential': `${this.accessKeyId}/${scope}`,
+      'X-Amz-Date': stamp,
+      'X-Amz-Expires': seconds,
+      'X-Amz-SignedHeaders': names.sort().join(';'),
+    };
+    const signed = this.sign(method, path, { query: { ...query, ...claim }, headers: all, time });
+    const target = `${signed.target}&X-Amz-Signature=${signed.signature}`;
+    return { ...signed, target, lines: signed.lines.filter(([name]) => name !== 'authorization') };
   }
 
   /** Starts a request from what `sign` returned. The caller writes its body. */

@@ -1,0 +1,66 @@
+import { expect, test } from 'vitest';
+import { at, list, md5, outcome, read, s3, startUpload, useStore } from './store';
+
+useStore();
+
+async function expectOneWinner(headers) {
+  const bodies = Array.from({ length: 32 }, (_, index) => `writer ${index}`);
+  const replies = await Promise.all(bodies.map((body) => s3.put(at('k'), body, { headers })));
+  const statuses = replies.map(({ status }) => status);
+  expect(statuses.toSorted()).toEqual([200, ...Array(31).fill(412)]);
+  expect(await read('k')).toBe(bodies[statuses.indexOf(200)]);
+}
+
+test('of many writers with If-None-Match, exactly one wins', () => expectOneWinner({ 'if-none-match': '*' }));
+
+test.for([`"${md5('old')}"`, md5('old')])(
+  'of many writers with If-Match %s, exactly one wins',
+  async (etag) => {
+    await s3.put(at('k'), 'old');
+    await expectOneWinner({ 'if-match': etag });
+  },
+);
+
+test('If-Match on a missing key stores nothing', async () => {
+  expect(await outcome(s3.put(at('k'), 'new', { headers: { 'if-match': '"any"' } }))).toBe('404 NoSuchKey');
+  expect((await list()).keys).toEqual([]);
+});
+
+test('a completion whose condition fails leaves both the object and the upload', async () => {
+  await s3.put(at('k'), 'old');
+  const upload = await startUpload('k');
+  await upload.put(1, 'new');
+  const parts = [[1, md5('new')]];
+  for (const headers of [{ 'if-none-match': '*' }, { 'if-match': '"other"' }])
+    expect(await outcome(upload.complete(parts, headers))).toBe('412 PreconditionFailed');
+  expect(await read('k')).toBe('old');
+  expect(await outcome(upload.complete(parts, { 'if-match': md5('old') }))).toBe('200');
+  expect(await read('k')).toBe('new');
+});
+
+test('a copy honours conditions on its source and on its target', async () => {
+  await s3.put(at('source'), 'new');
+  await s3.put(at('k'), 'old');
+  const copy = (headers) =>
+    outcome(s3.put(at('k'), '', { headers: { 'x-amz-copy-source': at('source'), ...headers } }));
+  for (const headers of [
+    { 'if-none-match': '*' },
+    { 'if-match': md5('new') },
+    { 'x-amz-copy-source-if-match': md5('old') },
+    { 'x-amz-copy-source-if-none-match': md5('new') },
+    { 'x-amz-copy-source-if-unmodified-since': 'Sat, 01 Jan 2000 00:00:00 GMT' },
+  ])
+    expect(await copy(headers), JSON.stringify(headers)).toBe('412 PreconditionFailed');
+  expect(await read('k')).toBe('old');
+  expect(await copy({ 'if-match': md5('old'), 'x-amz-copy-source-if-match': md5('new') })).toBe('200');
+  expect(await read('k')).toBe('new');
+});
+
+test('a delete with If-Match removes only that content', async () => {
+  await s3.put(at('k'), 'old');
+  const remove = (etag) => outcome(s3.delete(at('k'), { headers: { 'if-match': etag } }));
+  expect(await remove('"other"')).toBe('412 PreconditionFailed');
+  expect(await remove('')).toBe('412 PreconditionFailed');
+  expect(await remove(md5('old'))).toBe('204');
+  expect((await list()).keys).toEqual([]);
+});

@@ -1,0 +1,129 @@
+import { describe, expect, test } from 'vitest';
+import { replyTo } from '../support/raw-s3';
+import { at, bucket, list, outcome, read, s3, startUpload, textsOf, useStore } from './store';
+
+useStore();
+
+const methods = ['GET', 'HEAD', 'PUT', 'POST', 'DELETE'];
+const subresources = `abac accelerate acl analytics attributes cors delete encryption intelligent-tiering
+  inventory legal-hold lifecycle location logging metadataConfiguration metadataInventoryTable
+  metadataJournalTable metadataTable metrics notification object-lock ownershipControls partNumber policy
+  policyStatus publicAccessBlock renameObject replication requestPayment restore retention select session
+  tagging torrent uploads versionId versioning versions website notInventedYet`.split(/\s+/);
+
+describe('a subresource never falls through to the plain operation', () => {
+  const builtOnBucket = ['POST delete', 'GET location', 'GET uploads'];
+
+  test.for(methods)('%s on a bucket', async (method) => {
+    for (const name of subresources.filter((name) => !builtOnBucket.includes(`${method} ${name}`))) {
+      for (const path of [at(), '/never-created'])
+        expect((await s3.send(method, path, { query: { [name]: '' } })).status, name).toBe(501);
+    }
+    expect(await outcome(s3.head(at()))).toBe('200');
+    expect(await outcome(s3.head('/never-created'))).toBe('404');
+  });
+
+  test.for(methods)('%s on an object', async (method) => {
+    await s3.put(at('k'), 'old');
+    for (const name of subresources.filter((name) => `${method} ${name}` !== 'POST uploads')) {
+      const isMisplaced = name === 'versions' || (name === 'uploads' && method === 'GET');
+      const { status } = await s3.send(method, at('k'), { query: { [name]: '' } });
+      expect(status, name).toBe(isMisplaced ? 400 : 501);
+    }
+    expect(await read('k')).toBe('old');
+  });
+
+  test.for([
+    { versionId: 'v1' },
+    { tagging: 'x' },
+    { unknown: 'x' },
+    { '': 'x' },
+    { '+copy': '' },
+    { ACL: '' },
+  ])('a write with %j', async (query) => {
+    await s3.put(at('k'), 'old');
+    expect(await outcome(s3.put(at('k'), 'new', { query }))).toBe('501 NotImplemented');
+    expect(await outcome(s3.delete(at('k'), { query }))).toBe('501 NotImplemented');
+    expect(await read('k')).toBe('old');
+  });
+});
+
+test('a read may carry a parameter that only defeats caches', async () => {
+  await s3.put(at('k'), 'body');
+  expect((await s3.get(at('k'), { query: { v: '17' } })).text).toBe('body');
+});
+
+test('misplaced parameters and methods are refused', async () => {
+  await s3.put(at('k'), 'old');
+  for (const name of ['versions', 'uploads'])
+    expect(await outcome(s3.get(at('k'), { query: { [name]: '' } }))).toBe('400 InvalidRequest');
+  const headers = { 'x-amz-copy-source': at('k') };
+  expect(await outcome(s3.get(at('k'), { headers }))).toBe('400 InvalidArgument');
+  expect(await outcome(s3.head(at('k'), { headers }))).toBe('400');
+  expect(await outcome(s3.delete(at('k'), { headers }))).toBe('400 InvalidArgument');
+  expect(await outcome(s3.send('PATCH', at('k'), { body: 'new' }))).toBe('405 MethodNotAllowed');
+  expect(await outcome(s3.delete('/'))).toBe('405 MethodNotAllowed');
+  expect(await read('k')).toBe('old');
+});
+
+test('a copy with a body or a bad source is refused', async () => {
+  await s3.put(at('source'), 'body');
+  const upload = await startUpload('k');
+  for (const put of [
+    (body, headers) => s3.put(at('k'), body, { headers }),
+    (...rest) => upload.put(1, ...rest),
+  ]) {
+    const copy = (source, body = '') => outcome(put(body, { 'x-amz-copy-source': source }));
+    expect(await copy(at('source'), 'body')).toBe('400 InvalidRequest');
+    for (const source of ['', at(), at('%zz'), at('source?versionId=v1')])
+      expect(await copy(source), source).toBe('400 InvalidArgument');
+    expect(await copy(at('missing'))).toBe('404 NoSuchKey');
+    expect(await copy(at('k'.repeat(5000)))).toBe('400 KeyTooLongError');
+    expect(await copy('/missing/k')).toBe('404 NoSuchBucket');
+    expect(await copy(`/../${bucket}/source`)).toBe('404 NoSuchBucket');
+  }
+  expect((await list()).keys).toEqual(['source']);
+});
+
+test.for([
+  ['x-amz-acl', 'public-read'],
+  ['x-amz-grant-read', 'id=someone'],
+  ['x-amz-tagging', 'a=b'],
+  ['x-amz-server-side-encryption', 'AES256'],
+  ['x-amz-server-side-encryption-customer-algorithm', 'AES256'],
+  ['x-amz-object-lock-mode', 'COMPLIANCE'],
+  ['x-amz-object-lock-legal-hold', 'ON'],
+  ['x-amz-website-redirect-location', '/other'],
+  ['x-amz-write-offset-bytes', '0'],
+  ['x-amz-expected-bucket-owner', '111122223333'],
+  ['if-none-match', '"etag"'],
+])('a write that asks for an unbuilt feature with %s gets 501', async ([name, value]) => {
+  const headers = { [name]: value };
+  expect(await outcome(s3.put(at('k'), 'body', { headers }))).toBe('501 NotImplemented');
+  expect(await outcome(replyTo(s3.open(s3.presign('PUT', at('k'), { headers })).end('body')))).toBe(
+    '501 NotImplemented',
+  );
+  expect((await list()).keys).toEqual([]);
+});
+
+test('an unbuilt feature is refused in a presigned URL too', async () => {
+  const signed = s3.presign('PUT', at('k'), { query: { 'x-amz-acl': 'public-read' } });
+  expect(await outcome(replyTo(s3.open(signed).end('body')))).toBe('501 NotImplemented');
+});
+
+test('a private ACL asks for nothing new', async () => {
+  expect(await outcome(s3.put(at('k'), 'body', { headers: { 'x-amz-acl': 'private' } }))).toBe('200');
+});
+
+test.for(['%zz', '%ff', '%ed%a0%80', 'k?prefix=%'])('%s is an invalid URI', async (rest) => {
+  expect(await outcome(replyTo(s3.open({ ...s3.sign('GET', at()), target: at(rest) }).end()))).toBe(
+    '400 InvalidURI',
+  );
+});
+
+test('an error is an XML document with the id of its request', async () => {
+  const { headers, text } = await s3.get(at('a<b'));
+  expect(headers['content-type']).toBe('application/xml');
+  expect(textsOf(text, 'Key')).toEqual(['a<b']);
+  expect(textsOf(text, 'RequestId')).toEqual([headers['x-amz-request-id']]);
+});
