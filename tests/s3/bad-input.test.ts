@@ -124,6 +124,24 @@ describe('a body that stops', () => {
   });
 });
 
+describe('HTTP that Node cannot parse', () => {
+  test('gets an S3 error', async () => {
+    const oversized = s3.sign('PUT', at('k'), { headers: { 'x-filler': 'x'.repeat(33 * KiB) } });
+    await expectRefusal(replyOn(sendHead(s3, oversized)), '400 RequestHeaderSectionTooLarge');
+    const misspelt = s3.sign('PUT', at('k'), { headers: { 'content-length': 'many' } });
+    await expectRefusal(replyOn(sendHead(s3, misspelt)), '400 InvalidArgument');
+  });
+
+  test('after a whole request does not cost that request its answer', async () => {
+    const socket = sendHead(
+      s3,
+      s3.sign('PUT', at('k'), { headers: { 'content-length': 3, expect: 'rain' } }),
+    );
+    socket.write('new and then some');
+    expect((await replyOn(socket)).status).toBe('200');
+  });
+});
+
 describe('Expect: 100-continue', () => {
   const stranger = () => new RawS3({ ...kelp, secretAccessKey: 'wrong' });
 

@@ -23,7 +23,11 @@ export function replyTo(request) {
     request.on('error', reject).on('response', (response) => {
       response.toArray().then((pieces) => {
         const body = Buffer.concat(pieces);
-        const text = body.toString();
+        // Decoding megabytes of random bytes would take longer than fetching them.
+        const text =
+          body.length < 2 ** 20 || response.headers['content-type'] === 'application/xml'
+            ? body.toString()
+            : '';
         const { statusCode: status, headers, rawHeaders } = response;
         resolve({ status, headers, rawHeaders, body, text, code: /<Code>(.*?)<\/Code>/.exec(text)?.[1] });
       }, reject);

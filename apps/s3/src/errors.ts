@@ -55,6 +55,7 @@ const s3CodeOf: Record<ErrorCode, S3ErrorCode> = {
   Busy: 'SlowDown',
   Corrupt: 'InternalError',
   Forbidden: 'ServiceUnavailable',
+  HeadersTooLarge: 'RequestHeaderSectionTooLarge',
   IdleTimeout: 'RequestTimeout',
   IncompleteBody: 'IncompleteBody',
   Internal: 'InternalError',

@@ -5,6 +5,7 @@ export const errorCodes = [
   'Busy',
   'Corrupt',
   'Forbidden',
+  'HeadersTooLarge',
   'IdleTimeout',
   'IncompleteBody',
   'Internal',

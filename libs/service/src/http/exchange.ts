@@ -118,12 +118,11 @@ export class Exchange implements ByteSource, ByteSink {
     }
   }
 
-  /** The parser gave up. If that was inside this request's body, it can still be answered. */
-  onMalformedInput(): boolean {
-    if (this.incoming.complete || this.outgoing.headersSent) return false;
+  /** The parser gave up, inside this request's body or after it. The request is still answered. */
+  onMalformedInput(): void {
     this.closesConnection = true;
+    if (this.incoming.complete) return;
     this.#fail(new KelpError('IncompleteBody', 'the body ended early or is badly framed'));
-    return true;
   }
 
   onHangUp(): void {

@@ -22,6 +22,7 @@ const statusOf: Record<ErrorCode, number> = {
   Busy: 503,
   Corrupt: 500,
   Forbidden: 403,
+  HeadersTooLarge: 431,
   IdleTimeout: 408,
   IncompleteBody: 400,
   Internal: 500,

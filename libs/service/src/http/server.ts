@@ -1,5 +1,6 @@
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createServer, type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
+import { noBytes } from '../byte-source';
 import { finishesWithin } from '../clock';
 import { KelpError } from '../errors';
 import { listen } from '../listen';
@@ -37,9 +38,12 @@ export class HttpServer {
 
   constructor() {
     this.#server.maxConnections = connectionsMax;
+    // A client that has shut its side of the connection still gets its answer.
+    Object.assign(this.#server, { httpAllowHalfOpen: true });
     this.#server.on('connection', (socket: Socket) => this.#track(socket));
     this.#server.on('request', (incoming, outgoing) => this.#accept(incoming, outgoing, false));
     this.#server.on('checkContinue', (incoming, outgoing) => this.#accept(incoming, outgoing, true));
+    this.#server.on('checkExpectation', (incoming, outgoing) => this.#accept(incoming, outgoing, false));
     this.#server.on('clientError', (error: Error, socket: Socket) => this.#onClientError(error, socket));
     this.#server.on('timeout', (socket: Socket) => {
       const exchange = this.#exchangesBySocket.get(socket)?.[0];
@@ -74,14 +78,26 @@ export class HttpServer {
 
   #onClientError({ code = '' }: NodeJS.ErrnoException, socket: Socket): void {
     const exchange = this.#exchangesBySocket.get(socket)?.at(-1);
-    const isSyntaxError = socket.writable && code.startsWith('HPE_');
-    if (isSyntaxError && exchange?.onMalformedInput()) return;
-    if (isSyntaxError && !exchange) {
-      const status =
-        code === 'HPE_HEADER_OVERFLOW' ? '431 Request Header Fields Too Large' : '400 Bad Request';
-      socket.write(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`);
-    }
-    socket.destroy();
+    if (!socket.writable || !code.startsWith('HPE_')) socket.destroy();
+    else if (exchange) exchange.onMalformedInput();
+    else this.#refuseUnparsed(socket, code === 'HPE_HEADER_OVERFLOW');
+  }
+
+  /** Node makes no reply object for a request that it cannot parse, so this one is written by hand. */
+  #refuseUnparsed(socket: Socket, isTooLarge: boolean): void {
+    const error = isTooLarge
+      ? new KelpError('HeadersTooLarge', `the headers of a request may have ${headerBytesMax} bytes`)
+      : new KelpError('InvalidArgument', 'the request is not valid HTTP');
+    const body = { read: () => Promise.resolve(undefined) };
+    const request = { serial: ++this.#requestCount, method: '', path: '', query: '', headers: {}, body };
+    const reply = this.#handler.explain(error, request);
+
+    const content = Buffer.isBuffer(reply.body) ? reply.body : noBytes;
+    const headers = { ...reply.headers, Connection: 'close', 'Content-Length': content.length };
+    const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
+    socket.write(`HTTP/1.1 ${reply.status} ${STATUS_CODES[reply.status] ?? ''}\r\n${lines.join('')}\r\n`);
+    socket.write(content);
+    socket.destroySoon();
   }
 
   /** Parses all requests of one event-loop turn before serving any: bodies are whole, and batches fill. */
