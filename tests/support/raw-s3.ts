@@ -23,13 +23,15 @@ export function replyTo(request) {
     request.on('error', reject).on('response', (response) => {
       response.toArray().then((pieces) => {
         const body = Buffer.concat(pieces);
-        // Decoding megabytes of random bytes would take longer than fetching them.
-        const text =
-          body.length < 2 ** 20 || response.headers['content-type'] === 'application/xml'
-            ? body.toString()
-            : '';
         const { statusCode: status, headers, rawHeaders } = response;
-        resolve({ status, headers, rawHeaders, body, text, code: /<Code>(.*?)<\/Code>/.exec(text)?.[1] });
+        const code = body.includes('<Code>') ? /<Code>(.*?)<\/Code>/.exec(body.toString())?.[1] : undefined;
+        resolve({
+          ...{ status, headers, rawHeaders, body, code },
+          // Lazy, since decoding megabytes of random bytes takes longer than fetching them.
+          get text() {
+            return body.toString();
+          },
+        });
       }, reject);
     });
   });

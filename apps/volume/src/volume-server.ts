@@ -46,7 +46,9 @@ export class VolumeServer implements VolumeClient {
     });
   }
 
-  async writeChunk({ fileId, data, checksum }: WriteChunkRequest): Promise<Empty> {
+  async writeChunk({ fileId, data, checksum, clusterId }: WriteChunkRequest): Promise<Empty> {
+    if (clusterId !== this.identity.clusterId)
+      throw new KelpError('Unavailable', 'this volume server belongs to another cluster');
     if (crc32c(data, 0) !== checksum)
       throw new KelpError('Corrupt', `chunk ${fileId} was damaged on its way here`);
     const attributes = { modifiedAtSeconds: Math.floor(this.clock.now() / 1000) };
@@ -75,13 +77,13 @@ export class VolumeServer implements VolumeClient {
   }
 
   async put(id: FileId, needle: Needle): Promise<void> {
-    const volume = this.volumes.getWritable(id.volumeId);
     try {
+      const volume = this.volumes.getWritable(id.volumeId, needle.data.length);
       await volume.put(id, needle);
+      if (volume.isFull) this.heartbeat.beatNow();
     } catch (error) {
       if (hasCode(error, 'NoSpace', 'Unavailable')) this.heartbeat.beatNow();
       throw error;
     }
-    if (volume.isFull) this.heartbeat.beatNow();
   }
 }

@@ -63,11 +63,12 @@ export class VolumeSet {
     return this.#find(volumeId).volume;
   }
 
-  /** The volume, if a put into it would succeed. */
-  getWritable(volumeId: number): Volume {
+  /** The volume, if a put into it would succeed. Its bytes count at once, since free space is measured only now and then. */
+  getWritable(volumeId: number, bytesToPut = 0): Volume {
     const { volume, folder } = this.#find(volumeId);
     const obstacle = obstacleToWriting(volume, folder);
     if (obstacle) throw new KelpError(obstacle.code, `volume ${volumeId} ${obstacle.reason}`);
+    folder.freeBytes = Math.max(0, folder.freeBytes - bytesToPut);
     return volume;
   }
 

@@ -28,9 +28,9 @@ export class ChunkHttp {
     });
   }
 
-  write({ fileId, data, checksum }: WriteChunkRequest): Promise<void> {
+  write({ fileId, data, checksum, clusterId }: WriteChunkRequest): Promise<void> {
     return this.#exchange(
-      { method: 'PUT', path: `/chunks/${fileId}?crc32c=${checksum}`, body: data },
+      { method: 'PUT', path: `/chunks/${fileId}?crc32c=${checksum}&clusterId=${clusterId}`, body: data },
       Buffer.alloc(0),
     );
   }

@@ -17,7 +17,7 @@ export class VolumeMap {
   #turns: number[] = [];
 
   constructor(
-    private readonly info: FilerInfo,
+    readonly info: FilerInfo,
     private readonly peers: Peers,
     private readonly runtime: Runtime,
   ) {

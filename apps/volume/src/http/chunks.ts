@@ -33,7 +33,7 @@ export class ChunkRoutes {
     const loan = await this.memory.borrow(size);
     try {
       const data = loan.bytes.subarray(0, await new ByteReader(body).fill(loan.bytes));
-      await this.server.writeChunk({ fileId, data, checksum });
+      await this.server.writeChunk({ fileId, data, checksum, clusterId: parameters.get('clusterId') ?? '' });
       return { status: 204, headers: {} };
     } finally {
       loan.release();

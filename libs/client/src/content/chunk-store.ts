@@ -21,12 +21,13 @@ export class ChunkStore {
   write(data: Buffer): Promise<{ chunk: Chunk; lease: number }> {
     const checksums = blockChecksums(data);
     const checksum = checksums.length === 1 ? (checksums[0] ?? 0) : crc32c(data, 0);
+    const { clusterId } = this.volumes.info;
     return retry(this.clock, worthAnotherVolume, async () => {
       const { key, lease } = await this.keys.take();
       const volumeId = await this.volumes.pickWritable();
       const fileId = formatFileId({ volumeId, key: BigInt(key), cookie: randomInt(2 ** 32) });
       try {
-        await (await this.volumes.holderOf(volumeId)).writeChunk({ fileId, data, checksum });
+        await (await this.volumes.holderOf(volumeId)).writeChunk({ fileId, data, checksum, clusterId });
       } catch (error) {
         this.volumes.shun(volumeId);
         // One full disk is no reason to fail; the master says when all are.
@@ -58,14 +59,19 @@ export class ChunkStore {
     await (await this.volumes.holderOf(volumeIdOf(fileId))).deleteChunk({ fileId });
   }
 
-  /** Goes the way of a write, short of storing anything. */
+  /** Goes the way of a write, short of storing anything and of waiting for a server to return. */
   async checkWritable(): Promise<void> {
-    const volumeId = await this.volumes.pickWritable();
-    try {
-      await (await this.volumes.holderOf(volumeId)).checkWritable({ volumeId });
-    } catch (error) {
-      this.volumes.shun(volumeId);
-      throw error;
+    const failures = new Map<number, unknown>();
+    for (;;) {
+      const volumeId = await this.volumes.pickWritable();
+      if (failures.has(volumeId)) throw failures.get(volumeId);
+      try {
+        await (await this.volumes.holderOf(volumeId)).checkWritable({ volumeId });
+        break;
+      } catch (error) {
+        this.volumes.shun(volumeId);
+        failures.set(volumeId, error);
+      }
     }
     await this.keys.ensureStocked();
   }

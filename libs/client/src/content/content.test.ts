@@ -31,12 +31,16 @@ function setUp(memory = new MemoryBudget(4 * MiB)) {
       if (downVolumes.has(parseInt(fileId))) throw new KelpError('Unavailable', 'down');
       needles.set(fileId, Buffer.from(data));
     },
+    async checkWritable({ volumeId }) {
+      if (downVolumes.has(volumeId)) throw new KelpError('Unavailable', 'down');
+    },
     async readChunkInto({ fileId, offset }, target) {
       if (!needles.has(fileId)) throw new KelpError('NotFound', 'no needle');
       needles.get(fileId).copy(target, 0, offset);
     },
   };
   const volumes = {
+    info: { clusterId: 'cluster' },
     holderOf: () => server,
     shun: (id) => shunned.add(id),
     pickWritable: () => (shunned.has(1) ? 2 : 1),
@@ -77,7 +81,7 @@ function setUp(memory = new MemoryBudget(4 * MiB)) {
     return Buffer.concat(pieces);
   }
   const isAllReturned = () => runtime.memory.tryBorrow(64 * MiB) !== undefined;
-  return { needles, discarded, downVolumes, reader, write, read, isAllReturned };
+  return { chunks, needles, discarded, downVolumes, reader, write, read, isAllReturned };
 }
 
 test('content is cut evenly, hashed, and names the leases of its keys', async () => {
@@ -144,6 +148,14 @@ test('a write moves to another volume when one is down', async () => {
   const { downVolumes, write } = setUp();
   downVolumes.add(1);
   expect((await write(Buffer.from('small'))).chunks[0].fileId).toMatch(/^2,/);
+});
+
+test('writes are reported possible while any volume takes them', async () => {
+  const { chunks, downVolumes } = setUp();
+  downVolumes.add(1);
+  await chunks.checkWritable();
+  downVolumes.add(2);
+  await expect(chunks.checkWritable()).rejects.toMatchObject({ code: 'Unavailable' });
 });
 
 const failWith = (code) => () => {
