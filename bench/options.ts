@@ -12,7 +12,7 @@ Prints Markdown on stdout and progress on stderr. Needs Linux, wrk and taskset.
   --weed PATH      SeaweedFS binary; adds the server "seaweedfs"
   --minio PATH     MinIO binary; adds the server "minio"
   --rounds N       times each figure is measured, on a fresh server (default 3)
-  --seconds N      length of each timed load, 1 to 60 (default 5)
+  --seconds N      length of each timed load, 1 to 60 (default 8)
   --only A,B       workloads to run (default all)
   --servers A,B    servers to run (default all that are available)
   --dir PATH       existing folder on the disk to measure (default the temporary folder)
@@ -103,7 +103,7 @@ export function parseOptions(args: string[]): Options | 'help' {
     weed: flags.weed && resolvePath(flags.weed),
     minio: flags.minio && resolvePath(flags.minio),
     rounds: parseCount('rounds', flags.rounds ?? '3', 100),
-    seconds: parseCount('seconds', flags.seconds ?? '5', 60),
+    seconds: parseCount('seconds', flags.seconds ?? '8', 60),
     workloads: flags.only === undefined ? [...workloadNames] : parseNames('only', flags.only, workloadNames),
     servers,
     dir: resolvePath(flags.dir ?? tmpdir()),

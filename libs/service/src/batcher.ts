@@ -8,6 +8,7 @@ export interface Pending<Item, Result> {
 }
 
 const waitingItemsMax = 65_536;
+const gatheringTurnsMax = 4;
 
 /**
  * Group commit: works on one batch at a time, and what arrives meanwhile forms the next.
@@ -38,9 +39,17 @@ export class Batcher<Item, Result> {
     await this.#working;
   }
 
+  /** A turn costs far less than a sync, so the batch stays open for as long as each turn adds to it. */
+  async #gather(): Promise<void> {
+    for (let turns = 0, seen = 0; turns < gatheringTurnsMax && seen < this.#waiting.length; turns++) {
+      seen = this.#waiting.length;
+      await endOfTurn();
+    }
+  }
+
   async #workUntilEmpty(): Promise<void> {
     do {
-      await endOfTurn();
+      await this.#gather();
       const batch = this.#waiting.splice(0, this.batchItemsMax);
       try {
         await this.work(batch);

@@ -28,8 +28,8 @@ const usualHeaderPattern =
 
 function parseTimestamp(text: string): number {
   if (!/^\d{8}T\d{6}Z$/.test(text)) return NaN;
-  const number = (from: number, length: number): number => Number(text.slice(from, from + length));
-  return Date.UTC(number(0, 4), number(4, 2) - 1, number(6, 2), number(9, 2), number(11, 2), number(13, 2));
+  const pair = (at: number): number => 10 * (text.charCodeAt(at) - 48) + text.charCodeAt(at + 1) - 48;
+  return Date.UTC(100 * pair(0) + pair(2), pair(4) - 1, pair(6), pair(9), pair(11), pair(13));
 }
 
 function parseCredential(

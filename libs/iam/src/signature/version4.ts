@@ -21,11 +21,10 @@ function canonicalQuery({ query }: SignedRequest, { presigned }: Claim): string 
     .replaceAll('\0', '=');
 }
 
-function canonicalHeaders(headers: RequestHeaders, { signedHeaders }: Claim): string {
-  const names = signedHeaders.split(';');
+function canonicalHeaders(headers: RequestHeaders, names: readonly string[]): string {
   if (!names.includes('host')) throw new AuthError('AccessDenied', 'The Host header must be signed.');
   for (const name in headers) {
-    if (name.startsWith('x-amz-') && name !== 'x-amz-content-sha256' && !names.includes(name)) {
+    if (!names.includes(name) && name.startsWith('x-amz-') && name !== 'x-amz-content-sha256') {
       throw new AuthError('AccessDenied', 'The request has headers that were not signed.', {
         HeadersNotSigned: name,
       });
@@ -33,10 +32,10 @@ function canonicalHeaders(headers: RequestHeaders, { signedHeaders }: Claim): st
   }
   let canonical = '';
   for (const name of names) {
-    const value = Object.hasOwn(headers, name) ? (headers[name] ?? '') : '';
-    canonical += `${name}:${value.replace(/[ \t]{2,}|\t/g, ' ')}\n`;
+    const value = headers[name];
+    canonical += `${name}:${typeof value === 'string' ? value : ''}\n`;
   }
-  return canonical;
+  return /\t| {2}/.test(canonical) ? canonical.replace(/[ \t]+/g, ' ') : canonical;
 }
 
 /** Header values hold one byte per character, and are signed as those bytes. */
@@ -49,29 +48,40 @@ function latin1AsUtf8(text: string): string {
   return isUtf8(Buffer.from(text, 'latin1')) ? text : Buffer.from(text).toString('latin1');
 }
 
+/** AWS signs the path encoded afresh, but some clients sign it just as they send it. */
+function otherSpellings(canonical: (path: string) => string, path: string, rawPath: string): string[] {
+  const forms = [canonical(path), canonical(rawPath)];
+  return [...new Set([...forms, ...forms.map(latin1AsUtf8)])].slice(1);
+}
+
+/** What stays the same from one request of a client to the next. */
+interface Signer {
+  readonly key: SigningKey;
+  readonly signedHeaders: string;
+  readonly names: readonly string[];
+}
+
 export class Version4Checker {
-  /** Only keys that have verified a request are kept, so strangers cannot push them out. */
-  readonly #keys = new LRUCache<string, SigningKey>({ max: cachedKeysMax });
+  /** Only signers of verified requests are kept, so strangers cannot push them out. */
+  readonly #signers = new LRUCache<string, Signer>({ max: cachedKeysMax });
 
   constructor(private readonly findCredential: FindCredential) {}
 
   check(request: SignedRequest, claim: Claim): Authentication {
+    const { presigned, payload, signature, signedHeaders } = claim;
     const { identity, secretKey } = this.findCredential(claim.accessKey);
-    const cached = this.#keys.get(claim.credential);
-    const key = cached?.secretKey === secretKey ? cached : new SigningKey(secretKey, claim.scope);
+    const cached = this.#signers.get(claim.credential);
+    const key = cached?.key.secretKey === secretKey ? cached.key : new SigningKey(secretKey, claim.scope);
+    const names = cached?.signedHeaders === signedHeaders ? cached.names : signedHeaders.split(';');
 
-    const { presigned, payload, signature } = claim;
     const context = `${claim.timestamp}\n${claim.scope}`;
-    const afterPath = `${canonicalQuery(request, claim)}\n${canonicalHeaders(request.headers, claim)}\n${claim.signedHeaders}\n${payload}`;
+    const afterPath = `${canonicalQuery(request, claim)}\n${canonicalHeaders(request.headers, names)}\n${signedHeaders}\n${payload}`;
     const canonical = (path: string): string => `${request.method}\n${path}\n${afterPath}`;
     const stringToSign = (text: string): string => `${algorithm}\n${context}\n${sha256OfBytes(text)}`;
-
-    // AWS signs the path encoded afresh, but some clients sign it just as they send it.
-    const path = percentEncodePath(request.path);
     const covers = (text: string): boolean => signaturesMatch(key.sign(stringToSign(text)), signature);
-    const holdsFor = (signedPath: string): boolean =>
-      covers(canonical(signedPath)) || covers(latin1AsUtf8(canonical(signedPath)));
-    if (!holdsFor(path) && (path === request.rawPath || !holdsFor(request.rawPath))) {
+
+    const path = percentEncodePath(request.path);
+    if (!covers(canonical(path)) && !otherSpellings(canonical, path, request.rawPath).some(covers)) {
       const message =
         'The signature does not match the one that the server calculated. Check the secret key.';
       throw new AuthError('SignatureDoesNotMatch', message, {
@@ -81,7 +91,8 @@ export class Version4Checker {
       });
     }
 
-    if (key !== cached) this.#keys.set(claim.credential, key);
+    if (key !== cached?.key || names !== cached.names)
+      this.#signers.set(claim.credential, { key, signedHeaders, names });
     const chunks = payload.startsWith('STREAMING-AWS4-')
       ? new ChunkVerifier(key, context, signature)
       : undefined;
