@@ -57,8 +57,9 @@ export class S3Client {
 
   async #get(path: string, readBody?: (bytes: Buffer) => void): Promise<void> {
     const bytes = await this.#connection.request(this.target.signer.requestHead('GET', path), [], readBody);
-    if (bytes !== this.objectBytes)
+    if (bytes !== this.objectBytes) {
       throw new Error(`${path} came back with ${bytes} of ${this.objectBytes} bytes`);
+    }
   }
 }
 

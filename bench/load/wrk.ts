@@ -37,8 +37,9 @@ function checkSummary(
     );
   }
   if (requests === 0) throw new Error('the server answered no request in time');
-  if (bytes < requests * responseBodyBytes)
+  if (bytes < requests * responseBodyBytes) {
     throw new Error('the responses were too short to hold the objects');
+  }
 }
 
 /** Writes the requests to disk, replacing any earlier ones, and returns a function that runs wrk on them. */

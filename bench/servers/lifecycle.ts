@@ -79,8 +79,9 @@ export async function withServer<T>(
     requireAlive(children);
     return outcome;
   } catch (error) {
-    for (const { groupId, output } of children)
+    for (const { groupId, output } of children) {
       console.error(`Last output of process ${groupId}:\n${output}`);
+    }
     throw error;
   } finally {
     // Last first, so that no process waits on one that it depends on.

@@ -44,8 +44,9 @@ export async function flushDisk(folder: string): Promise<void> {
 
 export function describeHost(folder: string): string {
   const fileSystem = execFileSync('df', ['--output=fstype', folder], { encoding: 'utf8' }).split('\n')[1];
-  if (fileSystem === 'tmpfs')
+  if (fileSystem === 'tmpfs') {
     console.error(`warning: ${folder} is in memory, where a sync is free; see --dir`);
+  }
   return [
     `${cpus()[0]?.model ?? 'Unknown processor'} with ${cpus().length} cores`,
     `${Math.round(totalmem() / GiB)} GiB of memory`,

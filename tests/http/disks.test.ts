@@ -71,8 +71,9 @@ test('-fileSizeLimitMB holds for every form of body', async () => {
   ]) {
     const body = randomBytes(size);
     const chunked = { body, headers: { 'transfer-encoding': 'chunked' } };
-    for (const upload of [{ body }, chunked, await formOf({ name: 'file', content: body })])
+    for (const upload of [{ body }, chunked, await formOf({ name: 'file', content: body })]) {
       expect((await send('POST', await newUrl(store), upload)).status).toBe(status);
+    }
   }
 });
 

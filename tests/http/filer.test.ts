@@ -28,6 +28,15 @@ test.for([0, 1000, 9 * MiB])('%i bytes go in raw, chunked or in a form', async (
   }
 });
 
+test("a file's chunk cannot be replaced through the volume server, or sent by another cluster", async () => {
+  succeeded(await put(`${filer}/guarded`, 'mine'));
+  const [{ file_id }] = (await metadataOf('/guarded')).chunks;
+  expect((await put(`${kelp.urls.volume}/${file_id}`, 'evil')).status).toBe(403);
+  const stranger = await put(`${kelp.urls.volume}/chunks/${file_id}?crc32c=0&clusterId=other`, '');
+  expect(stranger.json.error).toMatch(/another cluster/);
+  expect((await get(`${filer}/guarded`)).text).toBe('mine');
+});
+
 test('a form sent to a directory keeps its name and type', async () => {
   succeeded(await send('POST', `${filer}/forms/`, await formOf({ name: 'größe.html', content: 'one' })));
   succeeded(
@@ -60,8 +69,9 @@ test('metadata shows even chunks, which the volume server has, and a Range may s
 });
 
 test.for([1, 2, 100])('a listing in pages of %i has every name once', async (limit) => {
-  for (const path of ['a', 'a/x', 'a/y', 'a.txt', 'b c+d', 'sub/deep/z'])
+  for (const path of ['a', 'a/x', 'a/y', 'a.txt', 'b c+d', 'sub/deep/z']) {
     succeeded(await put(`${filer}/list/${path}`, 'x'));
+  }
   const names = [];
   let page = { LastFileName: '', ShouldDisplayLoadMore: true };
   while (page.ShouldDisplayLoadMore) {
@@ -82,8 +92,9 @@ test('an empty directory can be made, listed and deleted', async () => {
 });
 
 test('a directory with files goes only with recursive=true, and takes no neighbour along', async () => {
-  for (const path of ['/tree/a', '/tree/sub/b', '/tree.txt', '/tree0'])
+  for (const path of ['/tree/a', '/tree/sub/b', '/tree.txt', '/tree0']) {
     succeeded(await put(filer + path, 'x'));
+  }
   expect(await remove('/tree/a')).toBe(204);
   expect(await remove('/tree/a')).toBe(204);
   expect(await remove('/tree')).toBe(409);

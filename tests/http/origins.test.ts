@@ -22,13 +22,15 @@ describe.for([
       { origin: kelp.endpoint },
       { origin: 'null' },
       { 'sec-fetch-site': 'cross-site' },
-    ])
+    ]) {
       expect((await get(origin + path, headers)).status, JSON.stringify(headers)).toBe(403);
+    }
   });
 
   test('answers to the names of loopback, and to its own origin', async () => {
-    for (const headers of [{ host: `localhost:${port}` }, { host: `[::1]:${port}` }, { origin }])
+    for (const headers of [{ host: `localhost:${port}` }, { host: `[::1]:${port}` }, { origin }]) {
       expect((await get(origin + path, headers)).status, JSON.stringify(headers)).toBe(200);
+    }
   });
 });
 

@@ -64,8 +64,9 @@ test('a blob can be replaced, and has several paths', async () => {
   const url = await stored('old');
   succeeded(await put(url, 'new'));
   const slashed = url.replace(',', '/');
-  for (const form of [url, `${url}.txt`, slashed, `${slashed}/name.txt`, url.replace(',', '%2C')])
+  for (const form of [url, `${url}.txt`, slashed, `${slashed}/name.txt`, url.replace(',', '%2C')]) {
     expect((await get(form)).text).toBe('new');
+  }
 });
 
 test.for([
@@ -92,8 +93,9 @@ test('a read honours its conditions', async () => {
     [{ 'if-unmodified-since': longAgo }, 412],
     [{ range: 'bytes=0-1', 'if-range': etag }, 206],
     [{ range: 'bytes=0-1', 'if-range': '"other"' }, 200],
-  ])
+  ]) {
     expect((await get(url, headers)).status, JSON.stringify(headers)).toBe(status);
+  }
 });
 
 test('a write with a condition is refused, not done regardless', async () => {

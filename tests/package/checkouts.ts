@@ -29,13 +29,15 @@ export async function freshClone(context) {
   const listed = await outputOf(['git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard'], {
     cwd: checkout,
   });
-  for (const path of listed.split('\0').filter((path) => path && existsSync(join(checkout, path))))
+  for (const path of listed.split('\0').filter((path) => path && existsSync(join(checkout, path)))) {
     cpSync(join(checkout, path), join(clone, path));
+  }
 
   const settings = ['user.name=Kelp', 'user.email=kelp@kelp.example', 'commit.gpgSign=false'];
   const git = ['git', ...settings.flatMap((setting) => ['-c', setting])];
-  for (const args of [['init'], ['add', '.'], ['commit', '-m', 'Snapshot']])
+  for (const args of [['init'], ['add', '.'], ['commit', '-m', 'Snapshot']]) {
     await outputOf([...git, ...args], { cwd: clone });
+  }
   return clone;
 }
 

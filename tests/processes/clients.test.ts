@@ -16,15 +16,17 @@ function sourceTree() {
   cpSync(join(checkout, 'apps'), tree, { recursive: true });
   mkdirSync(join(tree, 'odd names'));
   writeFileSync(join(tree, 'odd names/empty'), '');
-  for (const name of ['a+b=c&d', '100%25', 'größe 海藻', "<it's>", '#?'])
+  for (const name of ['a+b=c&d', '100%25', 'größe 海藻', "<it's>", '#?']) {
     writeFileSync(join(tree, 'odd names', name), name);
+  }
   return tree;
 }
 
 function folderWithLargeFile() {
   const folder = temporaryFolder();
-  for (let mebibytes = 0; mebibytes < Number(KELP_CLIENT_FILE_MB ?? 18); mebibytes++)
+  for (let mebibytes = 0; mebibytes < Number(KELP_CLIENT_FILE_MB ?? 18); mebibytes++) {
     appendFileSync(join(folder, 'large'), randomBytes(MiB));
+  }
   return folder;
 }
 

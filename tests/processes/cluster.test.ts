@@ -15,8 +15,9 @@ async function putBoth(s3, name) {
 }
 
 async function expectBoth(s3, name) {
-  for (const [size, body] of Object.entries(bodies))
+  for (const [size, body] of Object.entries(bodies)) {
     expect(await digestAt(s3, `/bucket/${name}-${size}`)).toBe(sha256(body));
+  }
 }
 
 const readiness = async (url) => (await get(`${url}/readyz`)).json;

@@ -22,8 +22,9 @@ test('the overview names every command, and is an error unless it was asked for'
   expect(status).toBe(0);
   expect(stdout.match(/(?<=^ {2})\w+/gm).join(' ')).toBe('mini server master volume filer s3 version help');
   expect(await runKelp([])).toEqual({ status: 2, stdout: '', stderr: stdout });
-  for (const args of [['-h'], ['help', 'help'], ['help', 'version'], ['help', '--help']])
+  for (const args of [['-h'], ['help', 'help'], ['help', 'version'], ['help', '--help']]) {
     expect(await runKelp(args)).toEqual({ status: 0, stdout, stderr: '' });
+  }
 });
 
 test('kelp version prints the version of the package', async () => {

@@ -64,8 +64,9 @@ async function listSizes(s3) {
   const sizes = new Map();
   for (let marker = '', isTruncated = true; isTruncated;) {
     const { text } = succeeded(await s3.get('/bucket', { query: { marker } }));
-    for (const [, key, size] of text.matchAll(/<Key>(.*?)<\/Key>.*?<Size>(\d+)</g))
+    for (const [, key, size] of text.matchAll(/<Key>(.*?)<\/Key>.*?<Size>(\d+)</g)) {
       sizes.set(`/bucket/${(marker = key)}`, Number(size));
+    }
     isTruncated = text.includes('<IsTruncated>true');
   }
   return sizes;

@@ -47,8 +47,9 @@ test('root keys are generated once for each store, into files that only their ow
   const keys = await clientFrom(first);
   succeeded(await keys.put('/photos/key', 'value'));
   await first.stop('SIGKILL');
-  for (const name of ['master.key', 'root-keys.env'])
+  for (const name of ['master.key', 'root-keys.env']) {
     expect(statSync(join(dir, 'filer', name)).mode & 0o777).toBe(0o600);
+  }
 
   const again = await clientFrom(await startMini([`-dir=${dir}`], { env: { S3_BUCKET: 'photos,more' } }));
   expect(again.secretAccessKey).toBe(keys.secretAccessKey);

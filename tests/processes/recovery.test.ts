@@ -64,8 +64,9 @@ test.for([[['.idx']], [['.idx', '.kidx']], [['.idx', '.kidx', '.kelp']]])(
     for (const path of suffixes.flatMap((suffix) => store.volumeFiles(suffix))) rmSync(path);
 
     await store.startAll();
-    for (const [at, body] of bodies.entries())
+    for (const [at, body] of bodies.entries()) {
       expect(await digestAt(store.s3, `/bucket/${at}`)).toBe(sha256(body));
+    }
     expect(await statusOf(blob)).toBe(404);
     await store.stopAll();
     expect(indexes()).toEqual(original);

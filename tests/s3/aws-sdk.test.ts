@@ -24,8 +24,9 @@ test('buckets are created, found, listed in pages and deleted', async () => {
   const names = ['paged-a', 'paged-b', 'paged-c'];
   for (const Bucket of names) await sdk.createBucket({ Bucket });
   const pages = [];
-  for await (const { Buckets } of paginateListBuckets({ client: sdk, pageSize: 2 }, { Prefix: 'paged' }))
+  for await (const { Buckets } of paginateListBuckets({ client: sdk, pageSize: 2 }, { Prefix: 'paged' })) {
     pages.push(Buckets.map(({ Name }) => Name));
+  }
   expect(pages).toEqual([names.slice(0, 2), ['paged-c']]);
   const Bucket = names[0];
   expect((await sdk.headBucket({ Bucket })).BucketRegion).toBe('us-east-1');
@@ -44,12 +45,14 @@ test('awkward keys are stored, copied, listed and deleted', async () => {
   await sdk.deleteObject(object('copy'));
   expect((await sdk.listObjects({ Bucket: bucket })).Contents.map(({ Key }) => Key)).toEqual(keys);
   const pages = [];
-  for await (const { Contents } of paginateListObjectsV2({ client: sdk, pageSize: 1 }, { Bucket: bucket }))
+  for await (const { Contents } of paginateListObjectsV2({ client: sdk, pageSize: 1 }, { Bucket: bucket })) {
     pages.push(Contents[0].Key);
+  }
   expect(pages).toEqual(keys);
   await sdk.deleteObjects({ Bucket: bucket, Delete: { Objects: keys.map((Key) => ({ Key })) } });
-  for (const key of keys)
+  for (const key of keys) {
     await expect(sdk.getObject(object(key))).rejects.toMatchObject({ name: 'NoSuchKey' });
+  }
 });
 
 test('metadata is kept, overridden in a reply, and replaced by a copy onto itself', async () => {
@@ -98,8 +101,9 @@ test.for([
   const bodies = [big.subarray(0, 5 * MiB), big.subarray(5 * MiB, 6 * MiB)];
   const { UploadId } = await sdk.createMultipartUpload({ ...object(), ChecksumAlgorithm, ChecksumType });
   const upload = { ...object(), UploadId };
-  for (const [index, Body] of bodies.entries())
+  for (const [index, Body] of bodies.entries()) {
     await sdk.uploadPart({ ...upload, PartNumber: index + 1, Body, ChecksumAlgorithm });
+  }
   const { Parts } = await sdk.listParts(upload);
   await sdk.completeMultipartUpload({ ...upload, MultipartUpload: { Parts } });
 

@@ -57,8 +57,9 @@ describe('digests', () => {
     [{ 'x-amz-checksum-sha1': digest('sha1', 'other') }, 'BadDigest'],
     [{ 'x-amz-checksum-sha256': digest('sha256', 'other') }, 'BadDigest'],
   ])('a small or large body that does not match %j', async ([headers, code]) => {
-    for (const body of ['new', Buffer.alloc(5 * MiB, 1)])
+    for (const body of ['new', Buffer.alloc(5 * MiB, 1)]) {
       await expectRefusal(s3.put(at('k'), body, { headers }), `400 ${code}`);
+    }
   });
 
   test.for([

@@ -21,6 +21,16 @@ test.for([`"${md5('old')}"`, md5('old')])(
   },
 );
 
+test('a change of metadata never undoes the put that it races', async () => {
+  const headers = { 'x-amz-copy-source': at('k'), 'x-amz-metadata-directive': 'REPLACE' };
+  await s3.put(at('k'), 'first');
+  for (let round = 0; round < 30; round++) {
+    const copies = () => Array.from({ length: 4 }, () => s3.put(at('k'), '', { headers }));
+    await Promise.all([...copies(), s3.put(at('k'), `round ${round}`), ...copies()]);
+    expect(await read('k')).toBe(`round ${round}`);
+  }
+});
+
 test('If-Match on a missing key stores nothing', async () => {
   expect(await outcome(s3.put(at('k'), 'new', { headers: { 'if-match': '"any"' } }))).toBe('404 NoSuchKey');
   expect((await list()).keys).toEqual([]);
@@ -31,8 +41,9 @@ test('a completion whose condition fails leaves both the object and the upload',
   const upload = await startUpload('k');
   await upload.put(1, 'new');
   const parts = [[1, md5('new')]];
-  for (const headers of [{ 'if-none-match': '*' }, { 'if-match': '"other"' }])
+  for (const headers of [{ 'if-none-match': '*' }, { 'if-match': '"other"' }]) {
     expect(await outcome(upload.complete(parts, headers))).toBe('412 PreconditionFailed');
+  }
   expect(await read('k')).toBe('old');
   expect(await outcome(upload.complete(parts, { 'if-match': md5('old') }))).toBe('200');
   expect(await read('k')).toBe('new');
@@ -49,8 +60,9 @@ test('a copy honours conditions on its source and on its target', async () => {
     { 'x-amz-copy-source-if-match': md5('old') },
     { 'x-amz-copy-source-if-none-match': md5('new') },
     { 'x-amz-copy-source-if-unmodified-since': 'Sat, 01 Jan 2000 00:00:00 GMT' },
-  ])
+  ]) {
     expect(await copy(headers), JSON.stringify(headers)).toBe('412 PreconditionFailed');
+  }
   expect(await read('k')).toBe('old');
   expect(await copy({ 'if-match': md5('old'), 'x-amz-copy-source-if-match': md5('new') })).toBe('200');
   expect(await read('k')).toBe('new');

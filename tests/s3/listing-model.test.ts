@@ -87,10 +87,11 @@ test('both object listings agree with a sorted array', async () => {
     const entries = [...new Set(keys)].map((key) => ({ key }));
     await putKeys(keys);
     try {
-      for (const query of queries)
+      for (const query of queries) {
         await Promise.all(
           [listings.v1, listings.v2].map((listing) => expectListing(listing, entries, query)),
         );
+      }
     } finally {
       await Promise.all(keys.map((key) => succeeds(s3.delete(at(key)))));
     }

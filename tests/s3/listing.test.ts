@@ -5,15 +5,17 @@ useStore();
 
 async function pagesOf(query) {
   const pages = [await list(query)];
-  while (pages.at(-1).isTruncated)
+  while (pages.at(-1).isTruncated) {
     pages.push(await list({ ...query, 'continuation-token': pages.at(-1).field('NextContinuationToken') }));
+  }
   return pages.map(({ keys }) => keys);
 }
 
 test('the slash sorts as a byte at any page size', async () => {
   await putKeys(['a/1', 'a-b/1', 'a.b/1', 'a0']);
-  for (const size of [1, 2, 3, 4, 5])
+  for (const size of [1, 2, 3, 4, 5]) {
     expect((await pagesOf({ 'max-keys': size })).flat()).toEqual(['a-b/1', 'a.b/1', 'a/1', 'a0']);
+  }
 });
 
 test('keys come in the order of their UTF-8 bytes', async () => {
@@ -59,8 +61,9 @@ test('encoding-type=url encodes the settings and markers, but no token', async (
 test('a page has at most 1,000 keys, whatever is asked for', async () => {
   const keys = Array.from({ length: 1001 }, (_, index) => String(index).padStart(4, '0'));
   for (let from = 0; from < keys.length; from += 50) await putKeys(keys.slice(from, from + 50));
-  for (const query of [{}, { 'max-keys': 5000 }])
+  for (const query of [{}, { 'max-keys': 5000 }]) {
     expect(await pagesOf(query)).toEqual([keys.slice(0, 1000), ['1000']]);
+  }
 });
 
 test('a page of no keys is not truncated', async () => {

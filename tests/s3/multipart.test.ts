@@ -57,9 +57,9 @@ test.for(['first', 'other'])('a part resent as %j during the completion never mi
     await upload.put(1, 'first');
     const finish = await holdPart(upload, 1, resent);
     const [, completed] = await Promise.all([finish(), outcome(upload.complete([[1, md5('first')]]))]);
-    if (resent === 'first' || completed === '200')
+    if (resent === 'first' || completed === '200') {
       expect([completed, await read('k')]).toEqual(['200', 'first']);
-    else expect([completed, await outcome(s3.head(at('k')))]).toEqual(['400 InvalidPart', '404']);
+    } else expect([completed, await outcome(s3.head(at('k')))]).toEqual(['400 InvalidPart', '404']);
   }
 });
 
@@ -117,8 +117,9 @@ test('a bad list of parts is refused and leaves the upload open', async () => {
     [[one, two], 'EntityTooSmall'],
     [[two], 'InvalidRequest', { 'x-amz-mp-object-size': 5 }],
     [[two], 'BadDigest', { 'x-amz-checksum-crc64nvme': 'AAAAAAAAAAA=' }],
-  ])
+  ]) {
     expect(await outcome(upload.complete(parts, headers)), JSON.stringify(parts)).toBe(`400 ${code}`);
+  }
   expect((await list()).keys).toEqual([]);
   expect(await outcome(upload.complete([two]))).toBe('200');
 });
@@ -129,8 +130,9 @@ test('a part with a wrong digest does not replace the one before', async () => {
   for (const headers of [
     { 'content-md5': digest('md5', 'other') },
     { 'x-amz-checksum-crc32': crc32Of('other') },
-  ])
+  ]) {
     expect(await outcome(upload.put(1, 'new', headers))).toBe('400 BadDigest');
+  }
   expect(textsOf((await upload.parts()).text, 'ETag')).toEqual([`"${md5('old')}"`]);
 });
 

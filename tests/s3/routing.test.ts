@@ -16,8 +16,9 @@ describe('a subresource never falls through to the plain operation', () => {
 
   test.for(methods)('%s on a bucket', async (method) => {
     for (const name of subresources.filter((name) => !builtOnBucket.includes(`${method} ${name}`))) {
-      for (const path of [at(), '/never-created'])
+      for (const path of [at(), '/never-created']) {
         expect((await s3.send(method, path, { query: { [name]: '' } })).status, name).toBe(501);
+      }
     }
     expect(await outcome(s3.head(at()))).toBe('200');
     expect(await outcome(s3.head('/never-created'))).toBe('404');
@@ -55,8 +56,9 @@ test('a read may carry a parameter that only defeats caches', async () => {
 
 test('misplaced parameters and methods are refused', async () => {
   await s3.put(at('k'), 'old');
-  for (const name of ['versions', 'uploads'])
+  for (const name of ['versions', 'uploads']) {
     expect(await outcome(s3.get(at('k'), { query: { [name]: '' } }))).toBe('400 InvalidRequest');
+  }
   const headers = { 'x-amz-copy-source': at('k') };
   expect(await outcome(s3.get(at('k'), { headers }))).toBe('400 InvalidArgument');
   expect(await outcome(s3.head(at('k'), { headers }))).toBe('400');
@@ -75,8 +77,9 @@ test('a copy with a body or a bad source is refused', async () => {
   ]) {
     const copy = (source, body = '') => outcome(put(body, { 'x-amz-copy-source': source }));
     expect(await copy(at('source'), 'body')).toBe('400 InvalidRequest');
-    for (const source of ['', at(), at('%zz'), at('source?versionId=v1')])
+    for (const source of ['', at(), at('%zz'), at('source?versionId=v1')]) {
       expect(await copy(source), source).toBe('400 InvalidArgument');
+    }
     expect(await copy(at('missing'))).toBe('404 NoSuchKey');
     expect(await copy(at('k'.repeat(5000)))).toBe('400 KeyTooLongError');
     expect(await copy('/missing/k')).toBe('404 NoSuchBucket');

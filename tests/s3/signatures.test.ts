@@ -58,8 +58,9 @@ describe.for(['sign', 'presign'])('a request made with %s', (form) => {
       without(good, 'x-amz-meta-a'),
       adding(good, 'x-amz-meta-a', '2'),
       adding(without(good, 'host'), 'host', 'localhost'),
-    ])
+    ]) {
       expect(await outcome(send(changed))).toBe('403 SignatureDoesNotMatch');
+    }
     expect((await list()).keys).toEqual([]);
   });
 
@@ -197,8 +198,9 @@ describe('Signature Version 2', () => {
     await s3.put(at('k'), 'body');
     expect(await get(600)).toBe('200');
     expect(await get(-60)).toBe('403 AccessDenied');
-    for (const extra of ['&response-content-type=text/html', '&uploadId=1', '&x-amz-meta-a=1'])
+    for (const extra of ['&response-content-type=text/html', '&uploadId=1', '&x-amz-meta-a=1']) {
       expect(await get(600, extra), extra).toBe('403 SignatureDoesNotMatch');
+    }
   });
 });
 

@@ -20,14 +20,16 @@ function frame(form, chunks, checksum, { signature, stamp, scope, signText }) {
   let text = '';
   for (const chunk of [...chunks, '']) {
     text += chunk.length.toString(16);
-    if (form !== unsignedWithTrailer)
+    if (form !== unsignedWithTrailer) {
       text += `;chunk-signature=${next('PAYLOAD', sha256(''), sha256(chunk))}`;
+    }
     text += chunk ? `\r\n${chunk}\r\n` : '\r\n';
   }
   const trailer = `x-amz-checksum-crc32:${checksum}`;
   if (form !== signed) text += `${trailer}\r\n`;
-  if (form === signedWithTrailer)
+  if (form === signedWithTrailer) {
     text += `x-amz-trailer-signature:${next('TRAILER', sha256(`${trailer}\n`))}\r\n`;
+  }
   return `${text}\r\n`;
 }
 
@@ -140,8 +142,9 @@ describe.for([signed, signedWithTrailer])('the signatures of %s', (form) => {
   });
 
   test('cover the bytes, also after some are stored', async () => {
-    for (const first of [twoChunks[0], 'a'.repeat(9 * MiB)])
+    for (const first of [twoChunks[0], 'a'.repeat(9 * MiB)]) {
       await refused([first, 'tail'], (body) => body.replace('tail', 'fake'));
+    }
   });
 
   test('cover the order of the chunks', () =>
@@ -154,8 +157,9 @@ test('a signed trailer can be neither changed nor left unsigned', async () => {
   for (const edit of [
     (body) => body.replace(/crc32:.*/, `crc32:${crc32Of('other')}`),
     (body) => body.replace(/x-amz-trailer-signature.*\r\n/, ''),
-  ])
+  ]) {
     await expectRefusal(stream(signedWithTrailer, twoChunks, { edit }), '403 SignatureDoesNotMatch');
+  }
 });
 
 describe.for([signedWithTrailer, unsignedWithTrailer])('the trailer of %s', (form) => {

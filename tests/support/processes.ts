@@ -39,8 +39,9 @@ export class Child {
       env: { ...Object.fromEntries(inherited), AWS_EC2_METADATA_DISABLED: 'true', ...env },
       stdio: ['ignore', 'pipe', 'pipe'],
     });
-    for (const stream of ['stdout', 'stderr'])
+    for (const stream of ['stdout', 'stderr']) {
       this.process[stream].setEncoding('utf8').on('data', (text) => (this[stream] += text));
+    }
     this.process.on('error', (error) => (this.stderr += String(error)));
     this.ended = new Promise((resolve) =>
       this.process.on('close', (code, signal) => resolve((this.status = code ?? signal))),

@@ -56,8 +56,9 @@ export class RawS3 {
       [value].flat().map((one) => [name, String(one)]),
     );
     const signed = Object.create(null);
-    for (const [name, value] of lines)
+    for (const [name, value] of lines) {
       (signed[name.toLowerCase()] ??= []).push(value.trim().replace(/ +/g, ' '));
+    }
     const names = Object.keys(signed).sort();
 
     const encodedPath = uriEncode(path).replaceAll('%2F', '/');

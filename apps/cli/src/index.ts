@@ -52,14 +52,16 @@ const optionNames: (keyof KelpOptions)[] = [
 
 function checkOptions(options: KelpOptions): void {
   const unknown = Object.keys(options).find((name) => !optionNames.some((known) => known === name));
-  if (unknown)
+  if (unknown) {
     throw new KelpError(
       'InvalidArgument',
       `unknown option ${unknown}; did you mean ${nearest(unknown, optionNames)}?`,
     );
+  }
   const buckets: unknown = options.buckets ?? [];
-  if (!Array.isArray(buckets) || buckets.some((name) => typeof name !== 'string'))
+  if (!Array.isArray(buckets) || buckets.some((name) => typeof name !== 'string')) {
     throw new KelpError('InvalidArgument', 'buckets must be an array of names');
+  }
   for (const name of options.buckets ?? []) checkBucketName(name);
   checkLikeFlag('dir', options.dir, folderFlags.master);
   checkLikeFlag('port', options.port, s3Flags.port);

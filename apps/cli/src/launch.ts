@@ -116,10 +116,11 @@ export function launch(plan: Plan): Promise<Launched> {
         startVolumeServer({ ...volume.config, master, publicUrl: publicUrl ?? hosting.endpoint }, hosting),
       );
     }
-    if (filer)
+    if (filer) {
       await start('filer', (hosting) =>
         startFiler({ ...filer.config, master: filer.config.master ?? localMaster }, hosting),
       );
+    }
     const gateway =
       s3 &&
       (await start('s3', (hosting) =>

@@ -39,9 +39,9 @@ async function run([name, ...args]: string[]): Promise<number> {
     return exitCodes.usage;
   }
   const [topic = 'help'] = args;
-  if (asksForHelp(name))
+  if (asksForHelp(name)) {
     process.stdout.write(asksForHelp(topic) || asksForVersion(topic) ? overview() : helpFor(topic));
-  else if (asksForVersion(name)) process.stdout.write(`kelp ${version}\n`);
+  } else if (asksForVersion(name)) process.stdout.write(`kelp ${version}\n`);
   else if (args.some((arg) => helpFlag.test(arg))) process.stdout.write(helpFor(name));
   else await serve(name, args);
   return exitCodes.done;

@@ -49,8 +49,9 @@ export async function bindPorts(
     const owner = owners.get(port);
     if (mayMove && (owner ?? port > portMax)) return;
     if (owner) throw new UsageError(`${owner.flag} and ${request.flag} are both port ${port}; change one`);
-    if (port > portMax)
+    if (port > portMax) {
       throw new UsageError(`the gRPC port would be ${port}, which is above ${portMax}; set ${request.flag}`);
+    }
     try {
       const actual = await request.listener.listen(request.host, port);
       bound.set(request.listener, actual);
@@ -61,8 +62,9 @@ export async function bindPorts(
   }
 
   const fixed = requests.filter(({ port, follows }) => port !== 0 && !follows);
-  for (const request of fixed.toSorted((a, b) => Number(b.isNamed) - Number(a.isNamed)))
+  for (const request of fixed.toSorted((a, b) => Number(b.isNamed) - Number(a.isNamed))) {
     await bind(request, request.port);
+  }
   for (const request of requests) {
     const httpPort = request.follows && bound.get(request.follows.listener);
     if (httpPort) await bind(request, httpPort + grpcPortOffset);
@@ -73,8 +75,9 @@ export async function bindPorts(
 
 function cannotListen({ host, flag }: PortRequest, port: number, error: unknown): KelpError {
   const where = hostAndPort(host, port);
-  if (hasCode(error, 'EADDRINUSE'))
+  if (hasCode(error, 'EADDRINUSE')) {
     return new KelpError('Busy', `${where} is in use; choose another port with ${flag}`);
+  }
   const advice = hasCode(error, 'EACCES') ? `choose another port with ${flag}` : 'check -ip and -ip.bind';
   return new KelpError('Unavailable', `cannot listen on ${where} (${messageOf(error)}); ${advice}`);
 }

@@ -28,7 +28,7 @@ export class Collector {
     this.#notBefore = database.clock.monotonic() + graceMs;
   }
 
-  async step(): Promise<'busy' | 'idle'> {
+  async step(stop?: AbortSignal): Promise<'busy' | 'idle'> {
     const { clock, store } = this.database;
     const chunks = this.chunks();
     if (!chunks || clock.monotonic() < this.#notBefore) return 'idle';
@@ -41,7 +41,7 @@ export class Collector {
 
     const failures: unknown[] = [];
     const tryToFree = (record: Garbage): Promise<boolean> =>
-      this.#free(record, chunks).catch((error: unknown) => {
+      this.#free(record, chunks, stop).catch((error: unknown) => {
         failures.push(error);
         return false;
       });
@@ -49,11 +49,12 @@ export class Collector {
     await this.#dequeue(due, freed);
     this.#from = keyAfter(last.slot.key);
 
-    if (failures.length > 0)
+    if (failures.length > 0) {
       this.log.warn(
         { records: failures.length, reason: messageOf(failures[0]) },
         'garbage is kept for later',
       );
+    }
     return due.length === recordsPerStep ? 'busy' : 'idle';
   }
 
@@ -72,7 +73,7 @@ export class Collector {
     });
   }
 
-  async #free(record: Garbage, chunks: Pick<ChunkStore, 'delete'>): Promise<boolean> {
+  async #free(record: Garbage, chunks: Pick<ChunkStore, 'delete'>, stop?: AbortSignal): Promise<boolean> {
     const { layoutId, partNumbers } = record;
     const isWhole = partNumbers.length === 0;
     const pin = isWhole ? await this.database.get(pins.at(contentIdOf(record))) : undefined;
@@ -82,6 +83,7 @@ export class Collector {
     if (!layoutId) return true;
     const chosen = new Set(partNumbers);
     for await (const part of partsOf(this.database, layoutId)) {
+      if (stop?.aborted) return false;
       if (!isWhole && !chosen.has(part.number)) continue;
       await deleteChunks(part.chunks, chunks);
       await this.database.commit((transaction) => transaction.delete(partSlot(layoutId, part.number)));

@@ -176,6 +176,28 @@ describe('a commit', () => {
     expect(['done NotEmpty', 'NoSuchBucket done']).toEqual(expect.arrayContaining([...outcomes]));
   });
 
+  test('that deletes a bucket aborts its uploads only if it succeeds, late ones too', async () => {
+    const { store, filer, put, remove, keysUnder } = await setUp();
+    const bucket = { name: 'bucket', location: '', bucketRevision: '' };
+    const path = '/buckets/bucket/k';
+    const begin = (digit) =>
+      filer.createUpload({ upload: { path, id: digit.repeat(32) }, bucketRevision: '' });
+    const commit = store.commit.bind(store);
+    const justBeforeCommit = (act) =>
+      vi.spyOn(store, 'commit').mockImplementationOnce((batch) => act().then(() => commit(batch)));
+    await filer.createBucket(bucket);
+    await begin('1');
+
+    justBeforeCommit(() => put(path, []));
+    expect(await codeOf(filer.deleteBucket(bucket))).toBe('NotEmpty');
+    expect(await keysUnder('upload:')).toHaveLength(1);
+    await remove(path);
+    justBeforeCommit(() => begin('2'));
+    await filer.deleteBucket(bucket);
+    expect(await keysUnder('upload')).toEqual([]);
+    expect(await keysUnder('garbage:')).toHaveLength(2);
+  });
+
   test('of an upload notices a part that was replaced while it was being decided', async () => {
     const { store, begin, putPart, complete, etagAt } = await setUp();
     await begin();
@@ -236,8 +258,9 @@ describe('the collector', () => {
 
   test('goes past what is pinned or unreachable, and comes back to it', async () => {
     const { filer, clock, put, remove, unreachable, collectAfter } = await setUp();
-    for (const name of ['pinned', 'unreachable', 'plain'])
+    for (const name of ['pinned', 'unreachable', 'plain']) {
       await put(`/${name}`, [name]).then(() => remove(`/${name}`));
+    }
     unreachable.add('unreachable');
     clock.advance(graceMs / 2);
     await filer.pinContent({ contentId: 'pinned' });

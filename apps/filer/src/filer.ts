@@ -21,13 +21,14 @@ export function createFiler(
   const { clock } = database;
   const entries = new Entries(database);
   const uploads = new Uploads(database);
-  const buckets = new Buckets(database, uploads);
+  const buckets = new Buckets(database);
 
   return {
     describe() {
       const { namespace, objection } = membership;
-      if (!namespace)
+      if (!namespace) {
         return Promise.reject(objection ?? new KelpError('Unavailable', 'the filer is starting'));
+      }
       return Promise.resolve({
         ...settings,
         clusterId: namespace.clusterId,

@@ -66,7 +66,12 @@ export function startFiler(config: FilerConfig, hosting: Hosting): Promise<Runni
     const [receipts, pins] = [Expiry.ofReceipts(database), Expiry.ofPins(database, garbageGraceMs)];
     const jobs: JobSpec[] = [
       { name: 'register with the master', intervalMs: expireMs, retryMs: registerRetryMs, step: register },
-      { name: 'collect garbage', intervalMs: collectMs, step: () => collector.step() },
+      {
+        name: 'reopen a failed store',
+        intervalMs: collectMs,
+        step: () => database.store.checkWritable().then(() => 'idle'),
+      },
+      { name: 'collect garbage', intervalMs: collectMs, step: (stop) => collector.step(stop) },
       { name: 'expire receipts', intervalMs: expireMs, step: () => receipts.step() },
       { name: 'expire pins', intervalMs: expireMs, step: () => pins.step() },
     ];

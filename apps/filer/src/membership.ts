@@ -54,8 +54,9 @@ export class Membership {
     if (this.#isConfirmed) return;
     try {
       const joined = { ...this.stored, ...(await this.master.registerNamespace(this.stored)) };
-      if (!this.stored.clusterId)
+      if (!this.stored.clusterId) {
         await this.database.commit((transaction) => transaction.put(namespaceSlot, joined));
+      }
       this.stored = joined;
       this.#isConfirmed = true;
     } catch (error) {

@@ -16,8 +16,9 @@ export interface SecretsConfig {
 }
 
 function parseMasterKey(text: string, origin: string): Buffer {
-  if (!/^[\da-f]{64}$/i.test(text.trim()))
+  if (!/^[\da-f]{64}$/i.test(text.trim())) {
     throw new KelpError('InvalidArgument', `${origin} must hold 64 hex digits`);
+  }
   return Buffer.from(text.trim(), 'hex');
 }
 
@@ -84,8 +85,9 @@ export class Secrets {
 
     const file = resolve(this.folder, 'root-keys.env');
     const content = `export AWS_ACCESS_KEY_ID=${accessKey}\nexport AWS_SECRET_ACCESS_KEY=${secretKey}\n`;
-    if ((await readFileIfPresent(this.disk, file))?.toString() !== content)
+    if ((await readFileIfPresent(this.disk, file))?.toString() !== content) {
       await replaceFile(this.disk, file, content);
+    }
     return { accessKey, secretKey, file };
   }
 

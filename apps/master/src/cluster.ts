@@ -26,8 +26,9 @@ export class Cluster {
     const { serverId, address, incarnation } = report;
     const known = this.topology.server(serverId);
     if (known && known.incarnation !== incarnation) await this.#refuseTwin(known);
-    if (known?.incarnation !== incarnation)
+    if (known?.incarnation !== incarnation) {
       this.runtime.log.info({ serverId, address }, 'a volume server joined');
+    }
 
     const belongs = (id: number): boolean => this.log.state.volumes.get(id)?.primary === serverId;
     const disks = report.disks.map((disk) => ({
@@ -54,8 +55,9 @@ export class Cluster {
   locate(volumeId: number): VolumeLocation {
     const location = this.feed.get(volumeId);
     if (!location) throw new KelpError('NotFound', `there is no volume ${volumeId}`);
-    if (location.holders.length === 0)
+    if (location.holders.length === 0) {
       throw new KelpError('Unavailable', `no live server holds volume ${volumeId}`);
+    }
     return location;
   }
 

@@ -1,7 +1,5 @@
+import { isReservedCollection, reservedCollectionPrefix } from '@kelp/client';
 import { KelpError } from '@kelp/service';
-
-/** Collections with this prefix belong to Kelp, so no bare blob is ever among a filer's chunks. */
-const reservedPrefix = 'kelp.';
 
 /** A name becomes part of file names, so it is kept plain. */
 function checkName(what: string, name: string): void {
@@ -12,15 +10,15 @@ function checkName(what: string, name: string): void {
 
 export function namespaceCollection(filerGroup: string): string {
   checkName('filer group', filerGroup);
-  return `${reservedPrefix}filer${filerGroup && `.${filerGroup}`}`;
+  return `${reservedCollectionPrefix}filer${filerGroup && `.${filerGroup}`}`;
 }
 
 export function checkBlobCollection(collection: string): void {
   checkName('collection name', collection);
-  if (collection.toLowerCase().startsWith(reservedPrefix)) {
+  if (isReservedCollection(collection)) {
     throw new KelpError(
       'InvalidArgument',
-      `collections that start with ${reservedPrefix} are reserved for filers`,
+      `collections that start with ${reservedCollectionPrefix} are reserved for filers`,
     );
   }
 }

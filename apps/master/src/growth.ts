@@ -5,6 +5,7 @@ import { KelpError, KeyedQueue } from '@kelp/service';
 import {
   type DiskChoice,
   eligibleServers,
+  hasRoom,
   type Placement,
   planGrowth,
   writableVolumes,
@@ -39,10 +40,7 @@ export class Growth {
   /** Throws unless some server has a writable volume or could take one. */
   checkRoom(): void {
     const disks = this.cluster.topology.servers().flatMap((server) => server.disks);
-    const hasRoom = disks.some(
-      ({ freeVolumes, volumes }) => freeVolumes > 0 || volumes.some(({ writable }) => writable),
-    );
-    if (!hasRoom) throw this.#whyNoRoom({ collection: '' });
+    if (!disks.some(hasRoom)) throw this.#whyNoRoom({ collection: '' });
   }
 
   /** Gives the collection a writable volume on each disk that should have one. */
@@ -73,8 +71,9 @@ export class Growth {
 
   #whyNoRoom(placement: Placement): KelpError {
     const servers = this.cluster.topology.servers();
-    if (servers.length === 0)
+    if (servers.length === 0) {
       return new KelpError('Unavailable', 'no volume server has reported to the master');
+    }
     if (eligibleServers(servers, placement).length === 0) {
       return new KelpError(
         'InvalidArgument',

@@ -44,8 +44,9 @@ export class Master implements MasterApi {
     this.#refuseStranger(clusterId);
     const collection = namespaceCollection(filerGroup);
     const { state } = this.log;
-    if (!state.storeIds.has(filerGroup))
+    if (!state.storeIds.has(filerGroup)) {
       await this.log.propose({ type: 'claimNamespace', filerGroup, storeId });
+    }
     if (state.storeIds.get(filerGroup) !== storeId) {
       const advice = "start it on that filer's folder, or give it a -filerGroup of its own";
       throw new KelpError('Forbidden', `this cluster already has a filer with another store; ${advice}`);

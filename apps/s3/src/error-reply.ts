@@ -18,11 +18,12 @@ function report(
   const error = S3Error.from(failure);
   const { code, message, details, status } = error;
   if (status === 500) log.error({ err: failure, requestId, method, path }, 'request failed');
-  else
+  else {
     log[status > 501 ? 'warn' : 'debug'](
       { code, reason: message, requestId, method, path },
       'request refused',
     );
+  }
   return [error, { Code: code, Message: message, ...details, Resource: path, RequestId: requestId }];
 }
 

@@ -95,8 +95,9 @@ export class S3Error extends Error {
     if (error instanceof S3Error) return error;
     if (error instanceof AuthError) return new S3Error(error.code, error.message, error.details);
     const { code, message } = KelpError.from(error);
-    if (code === 'Internal')
+    if (code === 'Internal') {
       return new S3Error('InternalError', "The server met an error; its log has this request's id.");
+    }
     return new S3Error(s3CodeOf[code], `${message.charAt(0).toUpperCase()}${message.slice(1)}.`);
   }
 

@@ -1,11 +1,12 @@
 import { GiB, KiB, MiB, TiB } from '@kelp/service';
 
+export { partNumberMax } from '@kelp/client';
+
 /** For one PUT, part or copy. */
 export const bodyBytesMax = 5 * GiB;
 export const objectBytesMax = 5 * TiB;
 /** For every part but the last. */
 export const partBytesMin = 5 * MiB;
-export const partNumberMax = 10_000;
 export const userMetadataBytesMax = 2 * KiB;
 /** All the headers that are stored with an object. Clients refuse replies with much more. */
 export const storedHeaderBytesMax = 8 * KiB;

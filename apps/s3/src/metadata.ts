@@ -40,8 +40,9 @@ function storedEncoding(value: string): string {
 export function storageClassToStore(headers: RequestHeaders): Header[] {
   const value = headers[storageClassHeader];
   if (value === undefined || value === 'STANDARD') return [];
-  if (!storageClasses.includes(value))
+  if (!storageClasses.includes(value)) {
     throw new S3Error('InvalidStorageClass', `The storage class is not one of ${storageClasses.join(', ')}.`);
+  }
   return [{ name: storageClassHeader, value }];
 }
 

@@ -39,8 +39,9 @@ export function parseRequest({
   } catch {
     throw new S3Error('InvalidURI', 'The URL has a bad percent-escape, or is not UTF-8.');
   }
-  if (!path.startsWith('/') || path.startsWith('//'))
+  if (!path.startsWith('/') || path.startsWith('//')) {
     throw new S3Error('InvalidURI', 'The path must read /bucket/key.');
+  }
 
   const slash = path.indexOf('/', 1);
   const bucket = slash < 0 ? path.slice(1) : path.slice(1, slash);

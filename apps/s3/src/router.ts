@@ -61,10 +61,11 @@ export function route(request: S3Request): Operation {
     throw new S3Error('InvalidRequest', `?${selector} applies to a bucket, not to a key.`);
   }
   const isUnbuilt = selector !== '' || method === 'OPTIONS' || (method === 'POST' && target !== 'object');
-  if (isUnbuilt)
+  if (isUnbuilt) {
     throw new S3Error(
       'NotImplemented',
       `Kelp does not implement ${method} ${selector && `?${selector} `}on this ${target}.`,
     );
+  }
   throw new S3Error('MethodNotAllowed', `${method} is not allowed on this ${target}.`, { Method: method });
 }

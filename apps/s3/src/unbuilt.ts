@@ -23,8 +23,9 @@ export function refuseUnbuiltHeaders(headers: RequestHeaders): void {
     if (!unbuiltHeader.test(name)) continue;
     const value = headers[name] ?? '';
     if (harmlessValues[name]?.test(value)) continue;
-    if (name === 'x-amz-acl' && !sharingAcl.test(value))
+    if (name === 'x-amz-acl' && !sharingAcl.test(value)) {
       throw invalidArgument(name, value, 'There is no such canned ACL.');
+    }
     throw new S3Error('NotImplemented', `The header ${name} asks for a feature that Kelp does not have.`, {
       Header: name,
     });

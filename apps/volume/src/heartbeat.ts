@@ -49,8 +49,9 @@ export class Heartbeat {
   }
 
   checkHeard(): void {
-    if (this.#problem)
+    if (this.#problem) {
       throw new KelpError('Unavailable', `the master does not list this server: ${this.#problem}`);
+    }
   }
 
   async close(): Promise<void> {

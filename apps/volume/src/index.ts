@@ -10,6 +10,7 @@ import {
   type Parameters,
   Teardown,
 } from '@kelp/service';
+import { hasRoom } from '@kelp/topology';
 import { Heartbeat, type Whereabouts } from './heartbeat';
 import { BlobRoutes } from './http/blobs';
 import { ChunkRoutes } from './http/chunks';
@@ -46,17 +47,17 @@ export function startVolumeServer(config: VolumeConfig, hosting: Hosting): Promi
     async function route(request: HttpRequest, parameters: Parameters): Promise<HttpReply> {
       const { path } = request;
       if (path === '/status') return jsonReply(200, describeVolumes(volumes), parameters);
-      if (path.startsWith(chunksRoot))
+      if (path.startsWith(chunksRoot)) {
         return chunks.route(path.slice(chunksRoot.length), request, parameters);
+      }
       return blobs.route(request, parameters);
     }
     async function checkReady(): Promise<void> {
       heartbeat.checkHeard();
       await volumes.measureFreeSpace();
-      const hasRoom = volumes
-        .report()
-        .some((disk) => disk.freeVolumes > 0 || disk.volumes.some(({ writable }) => writable));
-      if (!hasRoom) throw new KelpError('NoSpace', 'each disk is full, has failed or has its -max volumes');
+      if (!volumes.report().some(hasRoom)) {
+        throw new KelpError('NoSpace', 'each disk is full, has failed or has its -max volumes');
+      }
     }
     async function checkpoint(): Promise<'idle'> {
       for (const volume of volumes.all()) await volume.checkpoint();

@@ -30,8 +30,9 @@ export class VolumeServer implements VolumeClient {
   }
 
   async createVolume({ serverId, disk, volumeId, collection }: CreateVolumeRequest): Promise<ServerReport> {
-    if (serverId !== this.identity.serverId)
+    if (serverId !== this.identity.serverId) {
       throw new KelpError('Unavailable', `server ${serverId} has left this address`);
+    }
     if (volumeId === 0 || !/^[\w.-]*$/.test(collection)) {
       throw new KelpError('InvalidArgument', 'a volume needs an id above 0 and a plain collection name');
     }
@@ -47,10 +48,12 @@ export class VolumeServer implements VolumeClient {
   }
 
   async writeChunk({ fileId, data, checksum, clusterId }: WriteChunkRequest): Promise<Empty> {
-    if (clusterId !== this.identity.clusterId)
+    if (clusterId !== this.identity.clusterId) {
       throw new KelpError('Unavailable', 'this volume server belongs to another cluster');
-    if (crc32c(data, 0) !== checksum)
+    }
+    if (crc32c(data, 0) !== checksum) {
       throw new KelpError('Corrupt', `chunk ${fileId} was damaged on its way here`);
+    }
     const attributes = { modifiedAtSeconds: Math.floor(this.clock.now() / 1000) };
     await this.put(parseFileId(fileId), { data, checksum, attributes });
     return {};

@@ -75,11 +75,13 @@ export class VolumeSet {
   create(folderIndex: number, name: VolumeName): Promise<void> {
     return this.#creations.run('', async () => {
       if (this.#held.has(name.id)) return;
-      if (this.#unopened.has(name.id))
+      if (this.#unopened.has(name.id)) {
         throw new KelpError('Unavailable', `volume ${name.id} could not be opened`);
+      }
       const folder = this.#folders[folderIndex];
-      if (!folder || this.#freeVolumes(folder) === 0)
+      if (!folder || this.#freeVolumes(folder) === 0) {
         throw new KelpError('NoSpace', 'that disk takes no more volumes');
+      }
 
       const { disk, log } = this.runtime;
       this.#add(await Volume.create({ ...name, disk, folder: folder.path }, this.runtime), folder);
@@ -88,8 +90,9 @@ export class VolumeSet {
   }
 
   async measureFreeSpace(): Promise<void> {
-    for (const folder of this.#folders)
+    for (const folder of this.#folders) {
       folder.freeBytes = await this.runtime.disk.freeBytes(folder.path).catch(() => 0);
+    }
   }
 
   report(): DiskReport[] {
@@ -117,11 +120,12 @@ export class VolumeSet {
 
   async #open(place: VolumePlace, folder: Folder): Promise<void> {
     const twin = this.#held.get(place.id)?.folder.path;
-    if (twin)
+    if (twin) {
       throw new KelpError(
         'AlreadyExists',
         `volume ${place.id} is in both ${twin} and ${folder.path}; remove one`,
       );
+    }
     try {
       this.#add(await Volume.open(place, this.runtime), folder);
     } catch (error) {

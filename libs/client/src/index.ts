@@ -1,3 +1,4 @@
+export * from './collections';
 export type { ChunkStore } from './content/chunk-store';
 export * from './content/chunks';
 export * from './content/content-client';

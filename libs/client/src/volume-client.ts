@@ -25,8 +25,9 @@ export function remoteVolumeClient(rpc: VolumeApi, http: () => Promise<ChunkHttp
     async readChunkInto({ fileId, offset }, target) {
       if (target.length > streamedChunkBytesMax) return (await http()).read(fileId, offset, target);
       const { data } = await rpc.readChunk({ fileId, offset, length: target.length });
-      if (data.length !== target.length)
+      if (data.length !== target.length) {
         throw new KelpError('Corrupt', `chunk ${fileId} came with a wrong length`);
+      }
       copyInto(target, 0, data);
     },
   };

@@ -20,8 +20,9 @@ export class RecordReader {
     const head = checkHead(id, location, headData);
     const data = record.subarray(headBytes, headBytes + head.dataLength);
     const tail = decodeTail(headData, record.subarray(headBytes + data.length), head);
-    if (tail?.frameChecksum !== location.frameChecksum)
+    if (tail?.frameChecksum !== location.frameChecksum) {
       throw damaged(id, 'its header or attributes fail their checksum');
+    }
     checkCookie(id, head.cookie);
     if (tail.checksum !== crc32c(data, 0)) throw damaged(id, 'its data fails its checksum');
     return { data, checksum: tail.checksum, attributes: tail.attributes };
@@ -58,8 +59,9 @@ export class RecordReader {
   }
 
   async #read(id: FileId, target: Buffer, position: number): Promise<void> {
-    if ((await this.data.read(target, position)) < target.length)
+    if ((await this.data.read(target, position)) < target.length) {
       throw damaged(id, 'the data file ends inside it');
+    }
   }
 }
 
@@ -69,8 +71,9 @@ function damaged(id: FileId, how: string): KelpError {
 
 function checkHead(id: FileId, location: NeedleLocation, bytes: Buffer): RecordHead {
   const head = decodeHead(bytes);
-  if (head?.key !== id.key || head.size !== location.size)
+  if (head?.key !== id.key || head.size !== location.size) {
     throw damaged(id, 'its header disagrees with the index');
+  }
   return head;
 }
 

@@ -13,9 +13,9 @@ const trailerBytes = 12;
 const sizeMin = 5;
 const shortFieldBytesMax = 0xff;
 const pairsBytesMax = 0xffff;
-const optionalBytesMax = 2 * (1 + shortFieldBytesMax) + 5 + 2 + 2 + pairsBytesMax;
+const optionalBytesMax = 2 * (1 + shortFieldBytesMax) + 5 + 2 + pairsBytesMax;
 
-const flags = { gzipped: 0x01, name: 0x02, mime: 0x04, modified: 0x08, ttl: 0x10, pairs: 0x20 };
+const flags = { name: 0x02, mime: 0x04, modified: 0x08, pairs: 0x20 };
 
 export interface NeedleAttributes {
   readonly modifiedAtSeconds: number;
@@ -23,7 +23,6 @@ export interface NeedleAttributes {
   readonly mime?: Buffer;
   /** A JSON object of strings. */
   readonly pairs?: Buffer;
-  readonly gzipped?: boolean;
 }
 
 export interface Needle {
@@ -96,7 +95,7 @@ export function encodeNeedle(id: NeedleId, needle: Needle, appendedAtNs: bigint)
   const frame = Buffer.allocUnsafe(recordLength(size) - data.length);
   writeHeader(frame, id, size);
   let at = frame.writeUInt32BE(data.length, headerBytes);
-  at = frame.writeUInt8(present | (attributes.gzipped ? flags.gzipped : 0), at);
+  at = frame.writeUInt8(present, at);
   at = writeField(frame, at, 1, name);
   at = writeField(frame, at, 1, mime);
   at = frame.writeUIntBE(attributes.modifiedAtSeconds, at, 5);
@@ -161,8 +160,6 @@ function decodeAttributes(bytes: Buffer): NeedleAttributes | undefined {
   const name = present & flags.name ? take(takeNumber(1)) : undefined;
   const mime = present & flags.mime ? take(takeNumber(1)) : undefined;
   const modifiedAtSeconds = present & flags.modified ? takeNumber(5) : 0;
-  if (present & flags.ttl) take(2);
   const pairs = present & flags.pairs ? take(takeNumber(2)) : undefined;
-  const gzipped = (present & flags.gzipped) !== 0;
-  return at === bytes.length ? { modifiedAtSeconds, name, mime, pairs, gzipped } : undefined;
+  return at === bytes.length ? { modifiedAtSeconds, name, mime, pairs } : undefined;
 }

@@ -15,6 +15,14 @@ export interface RecoveryInput {
   readonly nowMs: number;
 }
 
+export interface Recovered {
+  readonly ledger: Ledger;
+  /** Whether the mark no longer describes the files. */
+  readonly changed: boolean;
+  /** Set if there is a torn tail. It needs room on the disk, and must succeed before anything is appended. */
+  readonly trimTail: (() => Promise<void>) | undefined;
+}
+
 /**
  * Brings a volume's files into agreement after any stop. Up to the mark, the data was synced: damage
  * there is reported and left in place. Past it a write may have been torn, and only that is trimmed.
@@ -24,8 +32,7 @@ export class Recovery {
 
   constructor(private readonly input: RecoveryInput) {}
 
-  /** `changed` says that the mark no longer describes the files. */
-  async run(): Promise<{ ledger: Ledger; changed: boolean }> {
+  async run(): Promise<Recovered> {
     const { data, indexFiles, log } = this.input;
     const ledger = this.#ledger;
     const mark = await this.#readMark();
@@ -44,17 +51,18 @@ export class Recovery {
 
     const resumed = mark !== undefined && (await indexFiles.resume(mark, (key, at) => ledger.enter(key, at)));
     await indexFiles.dropUnvouched();
-    ledger.lastAppendNs = BigInt(mark?.lastAppendNs ?? 0);
+    const markedNs = (ledger.lastAppendNs = BigInt(mark?.lastAppendNs ?? 0));
     if (!resumed) await this.#rebuildIndex(scanner, syncedBytes);
     else if (await indexFiles.mendIdx()) log.warn('rebuilt a lost or damaged .idx file');
 
-    ledger.end = await this.#replayTail(scanner, syncedBytes);
-    if (ledger.end < fileBytes) await this.#trimTail(ledger.end, fileBytes);
+    ledger.end = await this.#replayTail(scanner, syncedBytes, markedNs);
+    const tornAt = ledger.end;
+    const trimTail = tornAt < fileBytes ? () => this.#trimTail(tornAt, fileBytes) : undefined;
 
     const changed = !resumed || foundBytes !== syncedBytes;
     // After `kill -9`, what was just replayed may be only in the page cache.
     if (changed) await data.sync();
-    return { ledger, changed };
+    return { ledger, changed, trimTail };
   }
 
   async #readMark(): Promise<SyncMark | undefined> {
@@ -85,10 +93,10 @@ export class Recovery {
    * Follows the chain of records past the mark and returns the end of the last sound one.
    * It never searches for a record, since a torn put could hold bytes that look like one.
    */
-  async #replayTail(scanner: DataScanner, syncedBytes: number): Promise<number> {
+  async #replayTail(scanner: DataScanner, syncedBytes: number, markedNs: bigint): Promise<number> {
     let soundEnd = syncedBytes;
     for (let record = await scanner.recordAt(soundEnd); record; record = await scanner.recordAt(record.end)) {
-      if (!record.sound || record.appendedAtNs <= this.#ledger.lastAppendNs) continue;
+      if (!record.sound || record.appendedAtNs <= markedNs) continue;
       if (record.offset > soundEnd) {
         this.input.log.error(
           { offset: soundEnd, bytes: record.offset - soundEnd },
@@ -104,8 +112,9 @@ export class Recovery {
   async #enter(record: ScannedRecord): Promise<void> {
     const { indexFiles } = this.input;
     this.#ledger.enter(record.key, record);
-    if (record.sound && record.appendedAtNs > this.#ledger.lastAppendNs)
+    if (record.sound && record.appendedAtNs > this.#ledger.lastAppendNs) {
       this.#ledger.lastAppendNs = record.appendedAtNs;
+    }
     indexFiles.add(record.key, record);
     if (indexFiles.pendingCount >= pendingEntriesMax) await indexFiles.flush();
   }
@@ -120,6 +129,7 @@ export class Recovery {
       }
     });
     await data.truncate(from);
+    await data.sync();
     log.warn(
       { offset: from, bytes: to - from, keptIn },
       'trimmed a torn write from the end of the data file',

@@ -66,8 +66,9 @@ export async function createVolumeFiles(place: VolumePlace): Promise<void> {
 export async function checkSuperblock(place: VolumePlace, data: DiskFile): Promise<void> {
   const path = volumePath(place, '.dat');
   const superblock = Buffer.alloc(superblockBytes);
-  if ((await data.read(superblock, 0)) < superblockBytes)
+  if ((await data.read(superblock, 0)) < superblockBytes) {
     throw new KelpError('Corrupt', `${path} has no superblock`);
+  }
 
   const version = superblock.readUInt8();
   if (version !== needleVersion) {

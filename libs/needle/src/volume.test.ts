@@ -101,6 +101,14 @@ describe('in service', () => {
     expect(await readAll(await open(disk), 1, 2, 3)).toEqual(['a', 'NotFound', 'c']);
   });
 
+  test('a checkpoint that runs out of file descriptors leaves the volume in service', async () => {
+    const { disk, volume } = await newVolume();
+    await put(volume, 1, 'a');
+    disk.open = () => Promise.reject(Object.assign(new Error('too many files'), { code: 'EMFILE' }));
+    await volume.checkpoint();
+    expect(await read(volume, 1)).toBe('a');
+  });
+
   test('a failed sync takes the volume out of service for good', async () => {
     const { disk, volume } = await newVolume();
     disk.failsSyncs = true;
@@ -191,6 +199,28 @@ describe('at start-up', () => {
     await put(volume, 2, 'later');
     flipByte(disk, '/v/c_1.dat', 'ROTTEN');
     expect(await read(await open(disk), 2)).toBe('later');
+  });
+
+  test('rot in an append time past the mark does not outdate the records after it', async () => {
+    const { disk, volume } = await newVolume();
+    await put(volume, 1, 'EARLY');
+    await put(volume, 2, 'later');
+    const bytes = disk.contentOf('/v/c_1.dat');
+    bytes[bytes.indexOf('EARLY') + 20] |= 0x40;
+    disk.plant('/v/c_1.dat', bytes);
+    expect(await readAll(await open(disk), 1, 2)).toEqual(['EARLY', 'later']);
+  });
+
+  test('a torn tail on a full disk is trimmed once there is room, and reads go on meanwhile', async () => {
+    const disk = await usedDisk();
+    disk.plant('/v/c_1.dat', Buffer.concat([disk.contentOf('/v/c_1.dat'), Buffer.alloc(500, 0xee)]));
+    disk.capacityBytes = 0;
+    const volume = await open(disk);
+    expect(await read(volume, 4)).toBe('LAST');
+    await expect(put(volume, 5, 'new')).rejects.toMatchObject({ code: 'NoSpace' });
+    disk.capacityBytes = Infinity;
+    await put(volume, 5, 'new');
+    expect(disk.contentOf('/v/c_1.dat')).toHaveLength(volume.stats.sizeBytes);
   });
 
   test('a record planted inside a torn upload is not obeyed', async () => {

@@ -17,7 +17,7 @@ import type { Ledger } from './ledger';
 import type { NeedleLocation } from './needle-index';
 import { checkAttributes, type Needle, recordLength } from './record';
 import { needleNotFound, RecordReader } from './record-reader';
-import { Recovery } from './recovery';
+import { type Recovered, Recovery } from './recovery';
 import { checkSuperblock, createVolumeFiles, markFile, volumePath, type VolumePlace } from './volume-files';
 
 type Environment = Pick<Runtime, 'log' | 'clock'>;
@@ -43,6 +43,7 @@ export class Volume {
   readonly #reader: RecordReader;
   readonly #appender = new Batcher<Change, number>((batch) => this.#append(batch));
   #markedEnd: number;
+  #trimTail: Recovered['trimTail'];
   #failure: KelpError | undefined;
 
   private constructor(
@@ -67,7 +68,7 @@ export class Volume {
       const data = teardown.add(await place.disk.open(volumePath(place, '.dat')));
       await checkSuperblock(place, data);
       const indexFiles = teardown.add(await IndexFiles.open(place));
-      const { ledger, changed } = await new Recovery({
+      const { ledger, changed, trimTail } = await new Recovery({
         place,
         data,
         indexFiles,
@@ -76,8 +77,12 @@ export class Volume {
       }).run();
 
       const volume = new Volume(place, data, indexFiles, ledger, { log, clock });
-      // If this cannot be written now, as on a full disk, the next checkpoint does it.
       if (changed) volume.#markedEnd = 0;
+      volume.#trimTail = trimTail;
+      // On a full disk the volume still opens for reads: appends and checkpoints try these again.
+      await volume.#finishTrimming().catch((error: unknown) => {
+        if (!hasCode(error, 'NoSpace')) throw error;
+      });
       await volume.checkpoint();
       return volume;
     });
@@ -127,7 +132,10 @@ export class Volume {
       await markFile(this.place).write({ dataBytes: end, ...progress, lastAppendNs: String(lastAppendNs) });
       this.#markedEnd = end;
     } catch (error) {
-      if (!isDiskFull(error)) throw this.#takeOutOfService(error);
+      // A shortage passes, and the next checkpoint tries again.
+      if (!isDiskFull(error) && !hasCode(error, 'EMFILE', 'ENFILE', 'ENOMEM')) {
+        throw this.#takeOutOfService(error);
+      }
     }
   });
 
@@ -159,8 +167,9 @@ export class Volume {
     for (const { item, resolve, reject } of batch) {
       const { id, needle } = item;
       try {
-        if (needle && group.end >= this.sizeLimitBytes)
+        if (needle && group.end >= this.sizeLimitBytes) {
           throw new KelpError('ReadOnly', `volume ${id.volumeId} is full`);
+        }
         const staged = group.latest(id.key);
         const current = staged ?? ledger.index.get(id.key);
         if (current?.size) checkCookie(id, staged?.id.cookie ?? (await this.#reader.cookie(id, current)));
@@ -181,13 +190,21 @@ export class Volume {
     for (const acknowledge of acknowledgements) acknowledge();
   }
 
+  async #finishTrimming(): Promise<void> {
+    await this.#trimTail?.().catch((error: unknown) => {
+      throw isDiskFull(error) ? this.#noSpace() : this.#takeOutOfService(error);
+    });
+    this.#trimTail = undefined;
+  }
+
   async #writeAndSync(pieces: Buffer[]): Promise<void> {
+    if (this.#trimTail) await this.#finishTrimming();
     try {
       await this.data.write(pieces, this.ledger.end);
     } catch (error) {
       if (!isDiskFull(error)) throw this.#takeOutOfService(error);
       await this.data.truncate(this.ledger.end).catch((failure: unknown) => this.#takeOutOfService(failure));
-      throw new KelpError('NoSpace', `the disk of volume ${this.place.id} is full`);
+      throw this.#noSpace();
     }
     try {
       await this.data.sync();
@@ -195,6 +212,10 @@ export class Volume {
       // The kernel may have dropped the dirty pages, so a second sync could succeed and mean nothing.
       throw this.#takeOutOfService(error);
     }
+  }
+
+  #noSpace(): KelpError {
+    return new KelpError('NoSpace', `the disk of volume ${this.place.id} is full`);
   }
 
   #takeOutOfService(cause: unknown): KelpError {

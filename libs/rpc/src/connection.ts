@@ -49,8 +49,9 @@ export class Connection {
   }
 
   #checkOpen(): void {
-    if (this.#closing.signal.aborted)
+    if (this.#closing.signal.aborted) {
       throw new KelpError('Unavailable', `the connection to ${this.#peer} has closed`);
+    }
   }
 
   #batched({ path, requestSerialize, responseDeserialize }: Method): UnaryHandler {

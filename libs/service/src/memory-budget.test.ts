@@ -10,8 +10,9 @@ test('loans never overlap or exceed the budget', () => {
       const budget = new MemoryBudget(2 * MiB);
       const loans = [];
       for (const { size, releases } of steps) {
-        if (releases !== null && releases % 2 === 0)
+        if (releases !== null && releases % 2 === 0) {
           loans.splice(releases % (loans.length || 1), 1)[0]?.release();
+        }
         loans.push(...[budget.tryBorrow(size)].filter(Boolean));
         let end = 0;
         for (const { bytes } of loans.toSorted((a, b) => a.bytes.byteOffset - b.bytes.byteOffset)) {
@@ -32,6 +33,13 @@ test('large loans wait in line, while small ones still get through', async () =>
   expect(budget.tryBorrow(1 * KiB)).toBeDefined();
   first.release();
   expect((await waiting).bytes.length).toBe(2 * MiB);
+});
+
+test('reading ahead leaves half of the budget to others', () => {
+  const budget = new MemoryBudget(4 * MiB);
+  expect(budget.borrowSpare(1 * MiB)).toBeDefined();
+  expect(budget.borrowSpare(1 * MiB)).toBeUndefined();
+  expect(budget.tryBorrow(2 * MiB)).toBeDefined();
 });
 
 test('a loan larger than the budget runs alone', async () => {

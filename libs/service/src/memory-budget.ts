@@ -2,7 +2,7 @@ import { KelpError } from './errors';
 import { KiB } from './units';
 
 export interface Loan {
-  /** Not zeroed, and shareable with worker threads. */
+  /** Not zeroed. Shared with worker threads, unless it is larger than the budget. */
   readonly bytes: Buffer;
   /** Call once nothing, a socket included, will touch `bytes` again. */
   release(): void;
@@ -42,6 +42,11 @@ export class MemoryBudget {
   tryBorrow(size: number): Loan | undefined {
     const mayOvertake = size <= smallLoanPagesMax * pageBytes;
     return mayOvertake || this.#waiters.length === 0 ? this.#lend(size) : undefined;
+  }
+
+  /** For reading ahead, which may use only half of the budget, so that slow readers leave room for others. */
+  borrowSpare(size: number): Loan | undefined {
+    return this.#waiters.length === 0 ? this.#lend(size, this.#pageInUse.length >> 1) : undefined;
   }
 
   /**
@@ -86,12 +91,12 @@ export class MemoryBudget {
     }
   }
 
-  #lend(size: number): Loan | undefined {
+  #lend(size: number, endPage = this.#pageInUse.length): Loan | undefined {
     const wanted = Math.max(1, Math.ceil(size / pageBytes));
     const lowest = wanted > smallLoanPagesMax ? this.#firstLargePage : 0;
     // A loan that could never fit takes all large pages, which makes it run alone, and is allocated apart.
     const pages = Math.min(wanted, this.#pageInUse.length - lowest);
-    const first = this.#findFreeRun(lowest, pages);
+    const first = this.#findFreeRun(lowest, endPage, pages);
     if (first < 0) return undefined;
 
     this.#pageInUse.fill(1, first, first + pages);
@@ -109,9 +114,9 @@ export class MemoryBudget {
     };
   }
 
-  #findFreeRun(lowest: number, pages: number): number {
+  #findFreeRun(lowest: number, endPage: number, pages: number): number {
     let free = 0;
-    for (let page = lowest; page < this.#pageInUse.length; page++) {
+    for (let page = lowest; page < endPage; page++) {
       free = this.#pageInUse[page] ? 0 : free + 1;
       if (free === pages) return page + 1 - pages;
     }

@@ -83,10 +83,12 @@ export class SimulatedDisk implements Disk {
 
   syncFolder(folder: string): Promise<void> {
     return this.#perform(() => {
-      for (const path of this.#syncedNames.keys())
+      for (const path of this.#syncedNames.keys()) {
         if (dirname(path) === folder) this.#syncedNames.delete(path);
-      for (const [path, inode] of this.#files)
+      }
+      for (const [path, inode] of this.#files) {
         if (dirname(path) === folder) this.#syncedNames.set(path, inode);
+      }
     });
   }
 

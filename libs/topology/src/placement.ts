@@ -1,4 +1,4 @@
-import type { ServerFacts, VolumeFacts } from './topology';
+import type { DiskFacts, ServerFacts, VolumeFacts } from './topology';
 
 /** More would spread a collection's writes too thin for group commit. */
 const writableVolumesMax = 8;
@@ -28,6 +28,10 @@ export function eligibleServers(
       (!rack || server.rack === rack) &&
       (!dataNode || server.address.replace(/(:\d+)\.\d+$/, '$1') === dataNode),
   );
+}
+
+export function hasRoom({ freeVolumes, volumes }: DiskFacts): boolean {
+  return freeVolumes > 0 || volumes.some(({ writable }) => writable);
 }
 
 function takesWrites(volume: VolumeFacts, { collection }: Placement): boolean {

@@ -36,8 +36,9 @@ export class Topology {
   /** Takes in a report, unless a later one came first. Returns the volumes that it may have changed. */
   observe(facts: ServerFacts, nowMs: number): number[] {
     const earlier = this.#live.get(facts.serverId);
-    if (earlier?.facts.incarnation === facts.incarnation && earlier.facts.sequence > facts.sequence)
+    if (earlier?.facts.incarnation === facts.incarnation && earlier.facts.sequence > facts.sequence) {
       return [];
+    }
 
     const volumes = new Map(facts.disks.flatMap((disk) => disk.volumes).map((volume) => [volume.id, volume]));
     this.#live.set(facts.serverId, { facts, heardAtMs: nowMs, volumes });

@@ -18,6 +18,7 @@ import {
   refuseUnbuiltPlacement,
   type RequestHeaders,
   type Upload,
+  wantsAttachment,
 } from '@kelp/service';
 import { lookup as mimeOfName } from 'mrmime';
 import { checkWritablePath } from '../namespace/guards';
@@ -99,12 +100,14 @@ export class FilerHttpApi {
     }
 
     const { file } = found;
-    if (wantsMetadata)
+    if (wantsMetadata) {
       return jsonReply(200, describeEntry(path, { ...file, chunks: await this.#chunksOf(file) }), parameters);
+    }
     const headers = Object.fromEntries(file.headers.map(({ name, value }) => [name, value]));
     headers['content-type'] ??= defaultMime;
-    if (/^(1|true)$/.test(parameters.get('dl') ?? ''))
+    if (wantsAttachment(parameters)) {
       headers['content-disposition'] = contentDisposition('attachment', nameOf(path));
+    }
     const { reader } = await this.content();
     return downloadReply(request, {
       ...file,
@@ -116,8 +119,9 @@ export class FilerHttpApi {
   async #chunksOf({ chunks, layoutId, size }: Entry): Promise<Chunk[]> {
     const all = [...chunks];
     for (let offset = 0; layoutId && offset < size;) {
-      if (all.length > chunksPerUploadMax)
+      if (all.length > chunksPerUploadMax) {
         throw new KelpError('TooLarge', `the file has over ${chunksPerUploadMax} chunks to show`);
+      }
       for (const chunk of (await this.filer.readLayout({ layoutId, offset })).chunks) {
         all.push(chunk);
         offset += chunk.size;
@@ -171,8 +175,9 @@ export class FilerHttpApi {
 
   /** A form's file that is sent to a directory keeps its own name. */
   async #pathFor(target: string, fileName: string): Promise<string> {
-    if (!fileName && target.endsWith('/'))
+    if (!fileName && target.endsWith('/')) {
       throw new KelpError('InvalidArgument', 'a file needs a name, in the path or in the form');
+    }
     if (target.endsWith('/')) return target + fileName;
     const found = fileName ? await this.#find(target) : undefined;
     return found && 'directory' in found ? found.directory + fileName : target;

@@ -80,8 +80,9 @@ export class Directories {
 
   /** Not atomic: if it is interrupted, the rest of the directory is still there. */
   async remove(directory: string, recursive: boolean): Promise<void> {
-    if (directory === '/' || directory === bucketsRoot)
+    if (directory === '/' || directory === bucketsRoot) {
       throw new KelpError('InvalidArgument', `${directory} cannot be deleted`);
+    }
     for (let after = directory; ;) {
       const { items } = await this.#list(directory, '', after, deletesAtOnce);
       const last = items.at(-1);

@@ -15,11 +15,13 @@ import { hasCode, KelpError } from '@kelp/service';
 import { keyAfter, keyAfterPrefix } from '../store/key-order';
 import type { Database } from './database';
 import { checkBucket, noSuchBucket } from './guards';
-import { bucketRevisions, buckets, entries, uploads } from './key-spaces';
+import { bucketRevisions, buckets, entries, uploadCounters, uploads } from './key-spaces';
 import { list } from './listing';
-import type { Uploads } from './uploads';
+import type { Transaction } from './transaction';
+import { abortUpload } from './uploads';
 
-const abortsAtOnce = 256;
+/** How many unfinished uploads the deletion of a bucket aborts, in its one commit. */
+const abortedUploadsMax = 10_000;
 const emptyMd5 = 'd41d8cd98f00b204e9800998ecf8427e';
 
 export function directoryMarker(modifiedAtMs: number): Entry {
@@ -33,16 +35,14 @@ export async function ensureBucket(filer: FilerApi, name: string): Promise<void>
 }
 
 export class Buckets {
-  constructor(
-    private readonly database: Database,
-    private readonly openUploads: Uploads,
-  ) {}
+  constructor(private readonly database: Database) {}
 
   async create({ name, location }: CreateBucketRequest, context?: CallContext): Promise<Empty> {
     checkBucketName(name);
     await this.database.change(bucketPrefix(name), context, async (transaction) => {
-      if (await transaction.has(buckets.at(name)))
+      if (await transaction.has(buckets.at(name))) {
         throw new KelpError('AlreadyExists', `bucket ${name} exists`);
+      }
       const createdAtMs = this.database.clock.now();
       const revision = randomBytes(9).toString('base64url');
       transaction.put(buckets.at(name), { name, createdAtMs, location, revision });
@@ -72,8 +72,7 @@ export class Buckets {
       if (!(await transaction.isEmpty({ from: keyAfter(prefix), before: keyAfterPrefix(prefix) }))) {
         throw new KelpError('NotEmpty', `bucket ${name} still has objects`);
       }
-      await this.#abortUploads(prefix);
-      transaction.expectedEmpty.push(uploads.under(prefix));
+      await this.#abortUploads(transaction, name);
       transaction.delete(buckets.at(name));
       transaction.delete(bucketRevisions.at(name));
       transaction.delete(entries.at(prefix));
@@ -81,15 +80,18 @@ export class Buckets {
     return {};
   }
 
-  async #abortUploads(prefix: string): Promise<void> {
-    for (let count = abortsAtOnce; count === abortsAtOnce;) {
-      const page = await uploads.scan(this.database.store, uploads.under(prefix), abortsAtOnce);
-      const aborts = page.map(({ value: { path, id } }) =>
-        this.openUploads.abort({ path, uploadId: id, bucketRevision: '' }).catch((error: unknown) => {
-          if (!hasCode(error, 'NoSuchUpload')) throw error;
-        }),
+  async #abortUploads(transaction: Transaction, name: string): Promise<void> {
+    const { store, clock } = this.database;
+    await transaction.has(uploadCounters.at(name));
+    const open = await uploads.scan(store, uploads.under(bucketPrefix(name)), abortedUploadsMax + 1);
+    if (open.length > abortedUploadsMax) {
+      throw new KelpError(
+        'NotEmpty',
+        `bucket ${name} has over ${abortedUploadsMax} unfinished uploads; abort some`,
       );
-      count = (await Promise.all(aborts)).length;
     }
+    const stillOpen = await Promise.all(open.map(({ slot }) => transaction.get(slot)));
+    for (const upload of stillOpen) if (upload) abortUpload(transaction, clock.now(), upload);
+    transaction.delete(uploadCounters.at(name));
   }
 }

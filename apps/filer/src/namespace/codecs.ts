@@ -26,8 +26,9 @@ export function recordCodec<Message>(name: string): Codec<Message> {
 
     decode(bytes, key) {
       const payload = bytes.subarray(recordHeadBytes);
-      if (bytes[0] !== recordVersion)
+      if (bytes[0] !== recordVersion) {
         checkFormatVersion(`the filer's ${name} record ${JSON.stringify(key)}`, bytes[0], recordVersion);
+      }
       if (bytes.length < recordHeadBytes || bytes.readUInt32BE(1) !== crc32c(payload, 0)) {
         throw new KelpError(
           'Corrupt',

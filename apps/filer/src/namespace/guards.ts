@@ -37,8 +37,9 @@ export async function checkBucket(reader: Reader, path: string, revision: string
   const bucket = bucketOf(path);
   if (bucket === undefined) return;
   const current = await reader.get(bucketRevisions.at(bucket));
-  if (revision !== '' && revision !== current)
+  if (revision !== '' && revision !== current) {
     throw new KelpError('StaleSettings', `bucket ${bucket} has changed`);
+  }
   if (current === undefined) throw noSuchBucket(bucket);
 }
 
@@ -47,12 +48,14 @@ export function noSuchBucket(name: string): KelpError {
 }
 
 export function checkCondition(condition: Condition | null, current: Entry | undefined): void {
-  if (condition?.ifAbsent && current)
+  if (condition?.ifAbsent && current) {
     throw new KelpError('PreconditionFailed', 'the path already has an entry');
+  }
   if (!condition?.ifMatch) return;
   if (!current) throw new KelpError('NotFound', 'the path has no entry to match');
-  if (!etagMatches(condition.ifMatch, current.etag))
+  if (!etagMatches(condition.ifMatch, current.etag)) {
     throw new KelpError('PreconditionFailed', 'the entry has another ETag');
+  }
 }
 
 /** Once a lease is closed no needle from it can be committed, which is what lets a sweep prove one an orphan. */
@@ -61,10 +64,12 @@ export async function checkLeases(
   chunks: readonly Chunk[],
   leases: readonly number[],
 ): Promise<void> {
-  if (chunks.length > 0 && leases.length === 0)
+  if (chunks.length > 0 && leases.length === 0) {
     throw new KelpError('InvalidArgument', 'new chunks need their leases');
+  }
   for (const firstKey of leases) {
-    if (!(await transaction.has(leaseSlot(firstKey))))
+    if (!(await transaction.has(leaseSlot(firstKey)))) {
       throw new KelpError('LeaseClosed', `lease ${firstKey} is not open`);
+    }
   }
 }

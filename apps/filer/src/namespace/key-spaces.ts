@@ -52,6 +52,8 @@ export const buckets = new KeySpace('bucket:', recordCodec<Bucket>('Bucket'));
 /** Apart from the bucket's record, because every request reads it. */
 export const bucketRevisions = new KeySpace('revision:', textCodec);
 export const uploads = new KeySpace('upload:', recordCodec<Upload>('Upload'));
+/** By bucket: counts the uploads begun, so that deleting it can tell that none began meanwhile. */
+export const uploadCounters = new KeySpace('uploads-begun:', textCodec);
 /** By upload id: counts the parts put, so that completing can tell that none arrived meanwhile. */
 export const partCounters = new KeySpace('parts-put:', textCodec);
 export const layouts = new KeySpace('layout:', recordCodec<Layout>('Layout'));

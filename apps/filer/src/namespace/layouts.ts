@@ -69,6 +69,7 @@ export function queueGarbage(
   content: Partial<Omit<Garbage, 'queuedAtMs'>>,
 ): void {
   const { chunks = [], layoutId = '', partNumbers = [] } = content;
-  if (chunks.length > 0 || layoutId)
+  if (chunks.length > 0 || layoutId) {
     transaction.append(garbage, { queuedAtMs: nowMs, chunks, layoutId, partNumbers });
+  }
 }

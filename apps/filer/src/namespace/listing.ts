@@ -36,8 +36,9 @@ export async function list<Value>(
   { prefix, delimiter, after, limit }: Omit<ListRequest, 'bucketRevision'>,
   naming = plainNaming(space),
 ): Promise<Listing<Value>> {
-  if (limit > listLimitMax)
+  if (limit > listLimitMax) {
     throw new KelpError('InvalidArgument', `a listing may ask for ${listLimitMax} items`);
+  }
 
   function commonPrefixOf(name: string): string | undefined {
     const at = delimiter && name.startsWith(prefix) ? name.indexOf(delimiter, prefix.length) : -1;

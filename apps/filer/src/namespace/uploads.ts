@@ -1,4 +1,4 @@
-import { totalSize } from '@kelp/client';
+import { bucketOf, partNumberMax, totalSize } from '@kelp/client';
 import {
   type CallContext,
   type CompleteUploadRequest,
@@ -19,12 +19,20 @@ import { keyAfter, keyAfterPrefix } from '../store/key-order';
 import type { Database } from './database';
 import { replaceEntry } from './entries';
 import { checkBucket, checkCondition, checkLeases, checkPath, checkWritablePath } from './guards';
-import { entries, layouts, partCounters, partSlot, uploadNames, uploads, uploadSlot } from './key-spaces';
+import {
+  entries,
+  layouts,
+  partCounters,
+  partSlot,
+  uploadCounters,
+  uploadNames,
+  uploads,
+  uploadSlot,
+} from './key-spaces';
 import { partsOf, queueGarbage } from './layouts';
 import { list, type Naming } from './listing';
 import type { Reader, Transaction } from './transaction';
 
-const partNumberMax = 10_000;
 const uploadIdPattern = /^[\da-f]{32}$/;
 
 async function findUpload(reader: Reader, { path, uploadId, bucketRevision }: UploadRef): Promise<Upload> {
@@ -37,6 +45,11 @@ async function findUpload(reader: Reader, { path, uploadId, bucketRevision }: Up
 function endUpload(transaction: Transaction, { path, id }: Upload): void {
   transaction.delete(uploadSlot(path, id));
   transaction.delete(partCounters.at(id));
+}
+
+export function abortUpload(transaction: Transaction, nowMs: number, upload: Upload): void {
+  endUpload(transaction, upload);
+  queueGarbage(transaction, nowMs, { layoutId: upload.id });
 }
 
 function uploadNaming(afterUploadId: string): Naming {
@@ -67,6 +80,8 @@ export class Uploads {
       }
       transaction.put(uploadSlot(path, id), upload);
       transaction.add(partCounters.at(id), 0);
+      const bucket = bucketOf(path);
+      if (bucket !== undefined) transaction.add(uploadCounters.at(bucket), 1);
     });
     return {};
   }
@@ -148,8 +163,7 @@ export class Uploads {
 
   async abort(ref: UploadRef, context?: CallContext): Promise<Empty> {
     await this.database.change(ref.uploadId, context, async (transaction) => {
-      endUpload(transaction, await findUpload(transaction, ref));
-      queueGarbage(transaction, this.database.clock.now(), { layoutId: ref.uploadId });
+      abortUpload(transaction, this.database.clock.now(), await findUpload(transaction, ref));
     });
     return {};
   }

@@ -58,8 +58,9 @@ export class LevelStore implements Store {
   }
 
   async checkWritable(): Promise<void> {
-    if (this.#needsReopening)
+    if (this.#needsReopening) {
       await this.commit({ expected: [], expectedEmpty: [], writes: [], additions: [], appends: [] });
+    }
   }
 
   async close(): Promise<void> {

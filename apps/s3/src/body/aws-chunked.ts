@@ -100,8 +100,9 @@ export class AwsChunkedDecoder implements ByteSource {
         .trim()
         .toLowerCase();
       const isExpected = name === trailer || (name === signatureTrailer && verifier && trailer);
-      if (!isExpected || fields.has(name))
+      if (!isExpected || fields.has(name)) {
         throw new S3Error('MalformedTrailerError', 'The body has a trailer that was not announced.');
+      }
       fields.set(name, line.slice(line.indexOf(':') + 1).trim());
     }
     if (line !== '\r\n') throw incomplete('it does not end with an empty line');

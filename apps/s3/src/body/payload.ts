@@ -78,21 +78,24 @@ export class Payload {
       throw new S3Error('MissingContentLength', 'A streamed body needs x-amz-decoded-content-length.');
     }
     if ((this.size ?? 0) > rules.bytesMax) throw rules.tooLarge();
-    if (isStreamed)
+    if (isStreamed) {
       this.#decoder = new AwsChunkedDecoder(body, {
         decodedBytes: this.size ?? 0,
         verifier: chunks,
         trailer,
       });
+    }
     this.source = new ByteReader(this.#decoder ?? (this.size === undefined ? limited(body, rules) : body));
 
-    if (!isStreamed && payload !== unsignedPayload)
+    if (!isStreamed && payload !== unsignedPayload) {
       this.#sha256 = Buffer.from(payload, 'hex').toString('base64');
+    }
     this.#md5 = declaredMd5(headers);
     const declared = rules.ignoresChecksumHeaders ? undefined : checksumInHeaders(headers);
     if (declared) checkChecksumForm(declared);
-    if (declared && trailer)
+    if (declared && trailer) {
       throw new S3Error('InvalidRequest', 'A checksum goes in a header or in a trailer, not in both.');
+    }
     this.#headerChecksum = declared?.value;
     this.checksumAlgorithm = trailer ? algorithmOfTrailer(trailer) : declared?.algorithm;
     if (!rules.ignoresChecksumHeaders) checkSdkAlgorithm(headers, this.checksumAlgorithm);
@@ -148,8 +151,9 @@ function declaredMd5({ 'content-md5': header }: RequestHeaders): string | undefi
 }
 
 function algorithmOfTrailer(trailer: string): ChecksumAlgorithm {
-  if (trailer.startsWith(checksumHeaderPrefix))
+  if (trailer.startsWith(checksumHeaderPrefix)) {
     return parseAlgorithm(trailer.slice(checksumHeaderPrefix.length));
+  }
   throw new S3Error('InvalidRequest', 'x-amz-trailer must name an x-amz-checksum- header.');
 }
 

@@ -43,8 +43,9 @@ async function requestedLocation(call: Call): Promise<string> {
   const unbuilt = document?.children.find(
     ({ name, children }) => name !== 'LocationConstraint' && children.length > 0,
   );
-  if (unbuilt)
+  if (unbuilt) {
     throw new S3Error('NotImplemented', `Kelp does not implement <${unbuilt.name}> on a new bucket.`);
+  }
 
   const location = document?.textOf('LocationConstraint');
   if (location !== undefined && (location === defaultRegion || !/^[\w.-]{1,64}$/.test(location))) {
@@ -56,8 +57,9 @@ async function requestedLocation(call: Call): Promise<string> {
 
 export async function createBucket(call: Call): Promise<HttpReply> {
   const { bucket: name } = call.request;
-  if (!isBucketName(name))
+  if (!isBucketName(name)) {
     throw new S3Error('InvalidBucketName', `A bucket's name has ${bucketNameRule}.`, { BucketName: name });
+  }
   const location = await requestedLocation(call);
   try {
     await call.filer.createBucket({ name, location });

@@ -34,8 +34,9 @@ interface ListedPart {
 function parseListedPart(element: XmlElement): ListedPart {
   const number = element.textOf('PartNumber')?.trim() ?? '';
   const etag = element.textOf('ETag');
-  if (!/^-?\d{1,10}$/.test(number) || etag === undefined)
+  if (!/^-?\d{1,10}$/.test(number) || etag === undefined) {
     throw malformedXml('each <Part> needs a <PartNumber> and an <ETag>.');
+  }
   const checksums = checksumAlgorithms.flatMap((algorithm) => {
     const value = element.textOf(checksumElementName(algorithm))?.trim();
     return value ? { algorithm, value } : [];
@@ -131,13 +132,15 @@ function objectChecksum({ headers }: Call, upload: Upload, parts: readonly Part[
       declared.algorithm,
       upload.fullObjectChecksum && !declared.value.includes('-'),
     );
-    if (!actual)
+    if (!actual) {
       throw new S3Error(
         'InvalidRequest',
         `Not every part has a ${declared.algorithm} checksum to verify this one with.`,
       );
-    if (declared.value !== actual && `${declared.value}-${parts.length}` !== actual)
+    }
+    if (declared.value !== actual && `${declared.value}-${parts.length}` !== actual) {
       throw checksumMismatch(declared.algorithm);
+    }
   }
   return checksum;
 }

@@ -36,10 +36,12 @@ async function findSource(call: Call): Promise<{ path: string; entry: Entry }> {
   const header = call.headers['x-amz-copy-source'] ?? '';
   const [, location = '', versionId = 'null'] = /^(.*?)(?:\?versionId=(.*))?$/s.exec(header) ?? [];
   const [, bucket, key] = /^\/?([^/]+)\/(.+)$/s.exec(percentDecode(location)) ?? [];
-  if (!bucket || !key)
+  if (!bucket || !key) {
     throw invalidArgument('x-amz-copy-source', header, 'The copy source must read bucket/key.');
-  if (versionId !== 'null')
+  }
+  if (versionId !== 'null') {
     throw invalidArgument('x-amz-copy-source', header, 'The only version of an object is null.');
+  }
   checkKeyLength(key);
 
   const path = bucketPrefix(bucket) + key;
@@ -60,8 +62,9 @@ function copyBytes<Result>(
   range: ByteRange,
   { algorithms, commit }: { algorithms: ChecksumAlgorithm[]; commit: WritePlan<Result>['commit'] },
 ): Promise<Result> {
-  if (range.length > bodyBytesMax)
+  if (range.length > bodyBytesMax) {
     throw new S3Error('InvalidRequest', 'One request may copy 5 GiB; copy more in parts.');
+  }
   return content.reader.asSource(entry, range, (source) =>
     content.writer.write({
       source,
@@ -73,8 +76,8 @@ function copyBytes<Result>(
   );
 }
 
-/** Changes an object's metadata without moving its bytes. Gives `undefined` if it was replaced meanwhile. */
-async function updateInPlace(call: Call, source: Entry, headers: Header[]): Promise<Entry | undefined> {
+/** Changes an object's metadata without moving its bytes. */
+async function updateInPlace(call: Call, source: Entry, headers: Header[]): Promise<Entry> {
   const entry = { ...source, headers, modifiedAtMs: call.runtime.clock.now() };
   const condition = writeCondition(call.headers);
   try {
@@ -83,8 +86,9 @@ async function updateInPlace(call: Call, source: Entry, headers: Header[]): Prom
     );
     return entry;
   } catch (error) {
-    if (hasCode(error, 'NotFound')) return undefined;
-    throw error;
+    if (!hasCode(error, 'NotFound')) throw error;
+    // Copying the old bytes now would undo the write that came between. Clients retry this code.
+    throw new S3Error('ServiceUnavailable', 'The object changed while it was being copied onto itself.');
   }
 }
 
@@ -117,9 +121,10 @@ export async function copyObject(call: Call): Promise<HttpReply> {
 
   async function copy(): Promise<XmlFields> {
     const plan = { algorithms: [algorithm], commit: commitObject(call, headers, algorithm) };
-    const updated = isOntoItself && !askedAlgorithm ? await updateInPlace(call, source, headers) : undefined;
     const { etag, modifiedAtMs, checksum } =
-      updated ?? (await copyBytes(call, source, { offset: 0, length: source.size }, plan));
+      isOntoItself && !askedAlgorithm
+        ? await updateInPlace(call, source, headers)
+        : await copyBytes(call, source, { offset: 0, length: source.size }, plan);
     const type = checksum ? checksumType(checksum) : undefined;
     return {
       LastModified: xmlTime(modifiedAtMs),
@@ -136,8 +141,9 @@ function sourceRange({ headers }: Call, size: number): ByteRange {
   const header = headers[name];
   if (header === undefined) return { offset: 0, length: size };
   const [, first, last] = (/^bytes=(\d+)-(\d+)$/.exec(header) ?? []).map(Number);
-  if (first === undefined || last === undefined || last < first)
+  if (first === undefined || last === undefined || last < first) {
     throw invalidArgument(name, header, `${name} must read bytes=first-last.`);
+  }
   if (last >= size) throw invalidArgument(name, header, `The range does not fit a source of ${size} bytes.`);
   return { offset: first, length: last - first + 1 };
 }

@@ -40,8 +40,9 @@ async function tryToDelete(call: Call, doomed: Doomed): Promise<XmlFields | unde
   const { key, versionId } = doomed;
   try {
     checkKeyLength(key);
-    if (versionId && versionId !== 'null')
+    if (versionId && versionId !== 'null') {
       throw new S3Error('InvalidArgument', 'The only version of an object is null.');
+    }
     await deleteKey(call, doomed);
     return undefined;
   } catch (failure) {
@@ -61,8 +62,9 @@ export async function deleteObjects(call: Call): Promise<HttpReply> {
   }
   const doomed = objects.map(parseDoomed);
   const isQuiet = document?.textOf('Quiet')?.trim().toLowerCase() === 'true';
-  if (!hasDigest)
+  if (!hasDigest) {
     throw new S3Error('InvalidRequest', 'This request needs Content-MD5 or an x-amz-checksum- header.');
+  }
 
   const errors = await Promise.all(doomed.map((one) => tryToDelete(call, one)));
   const deleted = doomed.filter((_, at) => !isQuiet && !errors[at]);

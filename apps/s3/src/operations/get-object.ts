@@ -35,8 +35,9 @@ function headersOf(entry: Entry, { request }: Call): Record<string, string> {
   for (const { name, value } of entry.headers) headers[name] = value;
   for (const [parameter, value] of request.query) {
     const name = parameter.slice(overridePrefix.length);
-    if (parameter.startsWith(overridePrefix) && contentHeaders.includes(name))
+    if (parameter.startsWith(overridePrefix) && contentHeaders.includes(name)) {
       headers[name] = headerValue(value);
+    }
   }
   return headers;
 }

@@ -28,8 +28,9 @@ export function uploadChecksumType({ checksumAlgorithm, fullObjectChecksum }: Up
 function checksumSettings({ headers }: Call): Pick<Upload, 'checksumAlgorithm' | 'fullObjectChecksum'> {
   const { 'x-amz-checksum-algorithm': name, 'x-amz-checksum-type': type } = headers;
   if (name === undefined) {
-    if (type !== undefined)
+    if (type !== undefined) {
       throw new S3Error('InvalidRequest', 'x-amz-checksum-type needs x-amz-checksum-algorithm.');
+    }
     return { checksumAlgorithm: '', fullObjectChecksum: true };
   }
   const algorithm = parseAlgorithm(name);
@@ -38,8 +39,9 @@ function checksumSettings({ headers }: Call): Pick<Upload, 'checksumAlgorithm' |
     ...(isCrc(algorithm) ? ['FULL_OBJECT'] : []),
   ];
   const chosen = type?.toUpperCase() ?? types[0] ?? '';
-  if (!types.includes(chosen))
+  if (!types.includes(chosen)) {
     throw new S3Error('InvalidRequest', `The checksum type of ${name} can be ${types.join(' or ')}.`);
+  }
   return { checksumAlgorithm: algorithm, fullObjectChecksum: chosen === 'FULL_OBJECT' };
 }
 

@@ -21,8 +21,9 @@ export class XmlElement {
 
   textOf(name: string): string | undefined {
     const [child, second] = this.all(name);
-    if (second ?? child?.children.length)
+    if (second ?? child?.children.length) {
       throw malformedXml(`<${this.name}> may have one <${name}>, with text only.`);
+    }
     return child?.text;
   }
 

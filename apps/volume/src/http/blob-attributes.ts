@@ -16,8 +16,9 @@ export function attributesOf(
   modifiedAtSeconds: number,
 ): NeedleAttributes {
   const encoding = headers['content-encoding'] ?? 'identity';
-  if (encoding !== 'identity')
+  if (encoding !== 'identity') {
     throw new KelpError('NotImplemented', 'a blob cannot be sent with a Content-Encoding');
+  }
 
   const pairs = Object.entries(headers)
     .filter(([name]) => name.startsWith(pairPrefix))
@@ -26,8 +27,9 @@ export function attributesOf(
         [name.slice(pairPrefix.length), Buffer.from(value, 'latin1').toString()] as const,
     );
   const reserved = pairs.find(([name]) => reservedPair.test(name));
-  if (reserved)
+  if (reserved) {
     throw new KelpError('InvalidArgument', `the header ${pairPrefix}${reserved[0]} cannot be stored`);
+  }
 
   const { fileName, contentType } = upload;
   return {

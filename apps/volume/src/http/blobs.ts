@@ -1,3 +1,4 @@
+import { isReservedCollection } from '@kelp/client';
 import { crc32c } from '@kelp/native';
 import { type FileId, parseFileId } from '@kelp/needle';
 import {
@@ -22,6 +23,7 @@ import {
   type RequestHeaders,
   type Runtime,
   type Upload,
+  wantsAttachment,
 } from '@kelp/service';
 import type { VolumeServer } from '../volume-server';
 import type { VolumeSet } from '../volume-set';
@@ -58,8 +60,9 @@ export class BlobRoutes {
 
   route(request: HttpRequest, parameters: Parameters): HttpReply | Promise<HttpReply> {
     const id = fileIdIn(request.path);
-    if (!this.volumes.has(id.volumeId))
+    if (!this.volumes.has(id.volumeId)) {
       throw new KelpError('NotFound', `volume ${id.volumeId} is not on this server`);
+    }
     switch (request.method) {
       case 'GET':
       case 'HEAD':
@@ -86,7 +89,7 @@ export class BlobRoutes {
         size: data.length,
         etag: etagOf(checksum),
         modifiedAtMs: attributes.modifiedAtSeconds * 1000,
-        headers: headersOf(attributes, /^(1|true)$/.test(parameters.get('dl') ?? '')),
+        headers: headersOf(attributes, wantsAttachment(parameters)),
         send: ({ offset, length }, sink) => sink.write(data.subarray(offset, offset + length)),
       });
       return { ...reply, release };
@@ -102,7 +105,12 @@ export class BlobRoutes {
     refuseConditions(request.headers);
     const now = Math.floor(this.runtime.clock.now() / 1000);
     const modifiedAt = integerParameter(parameters, 'ts', now, [0, timestampSecondsMax]);
-    this.volumes.getWritable(id.volumeId);
+    if (isReservedCollection(this.volumes.getWritable(id.volumeId).place.collection)) {
+      throw new KelpError(
+        'Forbidden',
+        `volume ${id.volumeId} holds a filer's chunks; get a file id from /dir/assign`,
+      );
+    }
 
     const upload = await receiveUpload(request);
     const attributes = attributesOf(request.headers, upload, modifiedAt);

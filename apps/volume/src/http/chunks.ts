@@ -27,8 +27,9 @@ export class ChunkRoutes {
   async #write(fileId: string, { headers, body }: HttpRequest, parameters: Parameters): Promise<HttpReply> {
     const checksum = integerParameter(parameters, 'crc32c', NaN, [0, 0xffff_ffff]);
     const size = Number(headers['content-length']);
-    if (!(size <= chunkBytesMax))
+    if (!(size <= chunkBytesMax)) {
       throw new KelpError('TooLarge', `a chunk needs a Content-Length of up to ${chunkBytesMax}`);
+    }
 
     const loan = await this.memory.borrow(size);
     try {

@@ -5,6 +5,7 @@ import { KiB, MiB } from '@kelp/service';
 export const chunkBytesMax = 4 * MiB;
 /** The most that one request can upload, which bounds the commit that lists its chunks. */
 export const chunksPerUploadMax = 65_536;
+export const partNumberMax = 10_000;
 /** Each block has its own checksum, so a range is verified without fetching its whole chunk. */
 export const blockBytes = 256 * KiB;
 
@@ -22,8 +23,9 @@ export function totalSize(pieces: readonly Pick<Chunk, 'size'>[]): number {
 export function blockChecksums(data: Buffer): number[] {
   if (data.length <= blockBytes) return [crc32c(data, 0)];
   const checksums: number[] = [];
-  for (let at = 0; at < data.length; at += blockBytes)
+  for (let at = 0; at < data.length; at += blockBytes) {
     checksums.push(crc32c(data.subarray(at, at + blockBytes), 0));
+  }
   return checksums;
 }
 

@@ -69,7 +69,7 @@ export class ContentReader {
           // Only the piece that is needed now may wait for memory; reading ahead takes what is spare.
           const size = upcoming.blocks.length;
           const loan =
-            fetches.length === 0 ? await memory.borrow(size, upcoming !== first) : memory.tryBorrow(size);
+            fetches.length === 0 ? await memory.borrow(size, upcoming !== first) : memory.borrowSpare(size);
           if (!loan) break;
           fetches.push({ loan, bytes: awaitedLater(this.#fetch(upcoming, loan.bytes)) });
           upcoming = cursor.bytesLeft > 0 ? await cursor.next(pieceBytesMax) : undefined;
@@ -89,9 +89,9 @@ export class ContentReader {
     while (filled < target.length && cursor.bytesLeft > 0) {
       const piece = await cursor.next(Math.min(pieceBytesMax, target.length - filled));
       const { blocks, wanted } = piece;
-      if (blocks.length === wanted.length)
+      if (blocks.length === wanted.length) {
         await this.#fetch(piece, target.subarray(filled, filled + blocks.length));
-      else copyInto(target, filled, await this.#fetch(piece, Buffer.allocUnsafe(blocks.length)));
+      } else copyInto(target, filled, await this.#fetch(piece, Buffer.allocUnsafe(blocks.length)));
       filled += wanted.length;
     }
     return filled;

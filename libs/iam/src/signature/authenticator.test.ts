@@ -72,8 +72,9 @@ test('a chain of chunks with a trailer', () => {
     [65_536, 'b474d8862b1487a5145d686f57f013e54db672cee1c953b3010fb58501ef5aa2'],
     [1024, '1c1344b170168f8e65b41376b44b20fe354e373826ccbbe2c1d40a8cae51e5c7'],
     [0, '2ca2aba2005185cf7159c6277faf83795951dd77a3a99e6e65d5c9f85863f992'],
-  ])
+  ]) {
     chunks.verifyChunk(hash('sha256', 'a'.repeat(size)), signature);
+  }
 
   const signature = 'd81f82fc3505edab99d459891051a732e8730629a2e4a59689829ca17fe2e435';
   expect(() => chunks.verifyTrailer('x-amz-checksum-crc32c', 'AAAAAA==', signature)).toThrow(

@@ -50,10 +50,12 @@ export class Authenticator {
     if (authorization?.startsWith(`${algorithm} `)) {
       return this.#version4.check(request, claimInHeader(authorization, request, nowMs));
     }
-    if (authorization?.startsWith('AWS '))
+    if (authorization?.startsWith('AWS ')) {
       return checkVersion2Header(authorization, request, this.#find, nowMs);
-    if (authorization)
+    }
+    if (authorization) {
       throw new AuthError('InvalidArgument', `The Authorization type is not supported. Use ${algorithm}.`);
+    }
     if (hasVersion4Query) return this.#version4.check(request, claimInQuery(request, nowMs));
     if (hasVersion2Query) return checkVersion2Query(request, this.#find, nowMs);
     return {

@@ -38,10 +38,12 @@ function parseCredential(
   code: AuthErrorCode,
 ): [accessKey: string, scope: string] {
   const [, accessKey, scope] = credentialPattern.exec(credential) ?? [];
-  if (!accessKey || !scope)
+  if (!accessKey || !scope) {
     throw new AuthError(code, 'The credential must read KEY/YYYYMMDD/REGION/s3/aws4_request.');
-  if (!timestamp.startsWith(scope.slice(0, 8)))
+  }
+  if (!timestamp.startsWith(scope.slice(0, 8))) {
     throw new AuthError(code, "The credential's date is not the request's date.");
+  }
   return [accessKey, scope];
 }
 
@@ -63,8 +65,9 @@ function timestampOfDate(date: string | undefined): string {
 }
 
 export function checkRequestTime(requestMs: number, nowMs: number): void {
-  if (!(requestMs >= 0))
+  if (!(requestMs >= 0)) {
     throw new AuthError('AccessDenied', 'A signed request needs a valid x-amz-date or Date header.');
+  }
   if (Math.abs(requestMs - nowMs) > clockSkewMsMax) {
     const message = "The request's time is more than 15 minutes from the server's.";
     throw new AuthError('RequestTimeTooSkewed', message, { ServerTime: new Date(nowMs).toISOString() });
@@ -83,8 +86,9 @@ export function claimInHeader(authorization: string, { headers }: SignedRequest,
   checkRequestTime(parseTimestamp(timestamp), nowMs);
   const [accessKey, scope] = parseCredential(credential, timestamp, 'AuthorizationHeaderMalformed');
   const payload = headers['x-amz-content-sha256'];
-  if (payload === undefined)
+  if (payload === undefined) {
     throw new AuthError('InvalidRequest', 'The header x-amz-content-sha256 is missing.');
+  }
   return { presigned: false, credential, accessKey, scope, timestamp, signedHeaders, payload, signature };
 }
 
@@ -95,8 +99,9 @@ export function claimInQuery(request: SignedRequest, nowMs: number): Claim {
     if (value === undefined) throw new AuthError(code, `A presigned URL needs the parameter ${name}.`);
     return value;
   };
-  if (need('X-Amz-Algorithm') !== algorithm)
+  if (need('X-Amz-Algorithm') !== algorithm) {
     throw new AuthError(code, `X-Amz-Algorithm must be ${algorithm}.`);
+  }
   const timestamp = need('X-Amz-Date');
   const signedAtMs = parseTimestamp(timestamp);
   if (Number.isNaN(signedAtMs)) throw new AuthError(code, 'X-Amz-Date must read YYYYMMDDTHHMMSSZ.');

@@ -67,8 +67,9 @@ export function checkVersion2Header(
   nowMs: number,
 ): Authentication {
   const [, accessKey, signature] = /^AWS ([^:]+):(.+)$/.exec(authorization) ?? [];
-  if (!accessKey || !signature)
+  if (!accessKey || !signature) {
     throw new AuthError('InvalidArgument', 'The Authorization header must read AWS KEY:SIGNATURE.');
+  }
   const {
     'x-amz-date': amzDate,
     date = '',

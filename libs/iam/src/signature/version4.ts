@@ -91,8 +91,9 @@ export class Version4Checker {
       });
     }
 
-    if (key !== cached?.key || names !== cached.names)
+    if (key !== cached?.key || names !== cached.names) {
       this.#signers.set(claim.credential, { key, signedHeaders, names });
+    }
     const chunks = payload.startsWith('STREAMING-AWS4-')
       ? new ChunkVerifier(key, context, signature)
       : undefined;

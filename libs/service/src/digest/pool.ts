@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { packagePath } from '@kelp/native';
-import { KiB } from '../units';
+import { KiB, MiB } from '../units';
 import { type DigestAlgorithm, digestAlgorithms, type Digests } from './algorithms';
 import type { DigestOrder } from './worker';
 
@@ -14,6 +14,7 @@ export interface DigestJob {
 
 /** Up to here, hashing on the event loop is cheaper than a trip to another thread. */
 export const inlineDigestBytesMax = 128 * KiB;
+const pieceBytesMax = 4 * MiB;
 const threadsMax = 4;
 
 class DigestThread {
@@ -67,8 +68,12 @@ export class DigestPool {
   async whole(algorithm: DigestAlgorithm, bytes: Buffer): Promise<string> {
     if (bytes.length <= inlineDigestBytesMax) return digestAlgorithms[algorithm].whole(bytes);
     const job = this.start([algorithm]);
-    const [, digests] = await Promise.all([job.update(bytes), job.finish()]);
-    return digests[algorithm] ?? '';
+    for (let at = 0; at < bytes.length; at += pieceBytesMax) {
+      const piece = bytes.subarray(at, at + pieceBytesMax);
+      // Posting a view of memory that is not shared would clone all of that memory.
+      await job.update(piece.buffer instanceof SharedArrayBuffer ? piece : Buffer.from(piece));
+    }
+    return (await job.finish())[algorithm] ?? '';
   }
 
   async close(): Promise<void> {

@@ -17,8 +17,9 @@ const millisecondsPerUnit: Record<string, number> = { ms: 1, s: 1000, m: 60_000,
 const durationHoursMax = 500;
 
 function parseDuration(text: string): number {
-  if (!/^(\d+(\.\d+)?(ms|s|m|h))+$/.test(text))
+  if (!/^(\d+(\.\d+)?(ms|s|m|h))+$/.test(text)) {
     throw new Error('expected a duration such as 300ms, 90s or 1h30m');
+  }
   let total = 0;
   for (const [, amount, unit = ''] of text.matchAll(/([\d.]+)([a-z]+)/g)) {
     total += Number(amount) * (millisecondsPerUnit[unit] ?? 0);

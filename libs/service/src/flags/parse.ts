@@ -56,8 +56,9 @@ export function parseFlags(known: FlagSet, args: readonly string[]): ParsedFlags
       );
     }
     const text = attached ?? (flag.placeholder === undefined ? 'true' : takeValue(rest));
-    if (text === undefined)
+    if (text === undefined) {
       throw new UsageError(`-${name} needs a value, as in -${name}=${flag.placeholder ?? ''}`);
+    }
     try {
       given.set(flag, flag.parse(text));
     } catch (error) {

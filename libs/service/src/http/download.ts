@@ -1,7 +1,7 @@
 import type { ByteSink } from '../byte-source';
 import { KelpError } from '../errors';
 import { checkConditions, effectiveRange, httpDate, type Validators } from './conditions';
-import { jsonReply } from './inner-api';
+import { jsonReply, type Parameters } from './inner-api';
 import type { HttpReply, HttpRequest } from './messages';
 import { type ByteRange, contentRange, selectRange } from './range';
 
@@ -11,13 +11,18 @@ export interface Download extends Validators {
   send(range: ByteRange, sink: ByteSink): Promise<void>;
 }
 
+export function wantsAttachment(parameters: Parameters): boolean {
+  return /^(1|true)$/.test(parameters.get('dl') ?? '');
+}
+
 /** Answers a GET or HEAD on a volume server or filer, with its Range and conditions. */
 export function downloadReply(request: HttpRequest, download: Download): HttpReply {
   const { size } = download;
   const validators = { ETag: `"${download.etag}"`, 'Last-Modified': httpDate(download.modifiedAtMs) };
   const outcome = checkConditions(request.headers, download);
-  if (outcome === 'failed')
+  if (outcome === 'failed') {
     throw new KelpError('PreconditionFailed', 'a condition of the request does not hold');
+  }
   if (outcome === 'not-modified') return { status: 304, headers: validators };
 
   const range = selectRange(effectiveRange(request.headers, download), size);

@@ -77,8 +77,9 @@ export class Exchange implements ByteSource, ByteSink {
     if (this.expectsContinue) this.outgoing.writeContinue();
     this.expectsContinue = false;
     // A small body is whole by the time that it is asked for, and needs no listeners.
-    if (!this.#received && this.incoming.complete)
+    if (!this.#received && this.incoming.complete) {
       return (this.incoming.read() as Buffer | null) ?? undefined;
+    }
 
     const received = (this.#received ??= this.#startReceiving());
     while (received.length === 0 && !this.incoming.readableEnded) {

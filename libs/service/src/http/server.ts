@@ -12,7 +12,7 @@ const connectionsMax = 10_000;
 const requestsInFlightMax = 8192;
 const headerBytesMax = 32 * KiB;
 const headersMsMax = 60_000;
-export const shutdownMsMax = 60_000;
+const shutdownMsMax = 60_000;
 
 const startingUp: HttpHandler = {
   handle: () => Promise.reject(new KelpError('Unavailable', 'starting up')),
@@ -40,6 +40,8 @@ export class HttpServer {
     this.#server.maxConnections = connectionsMax;
     // A client that has shut its side of the connection still gets its answer.
     Object.assign(this.#server, { httpAllowHalfOpen: true });
+    // Node's own version, which `close` calls, also cuts replies that are ended but not yet sent.
+    this.#server.closeIdleConnections = () => this.#closeIdleConnections();
     this.#server.on('connection', (socket: Socket) => this.#track(socket));
     this.#server.on('request', (incoming, outgoing) => this.#accept(incoming, outgoing, false));
     this.#server.on('checkContinue', (incoming, outgoing) => this.#accept(incoming, outgoing, true));
@@ -59,6 +61,7 @@ export class HttpServer {
   serve(handler: HttpHandler, idleMs: number): this {
     this.#handler = handler;
     this.#server.timeout = idleMs;
+    for (const socket of this.#exchangesBySocket.keys()) socket.setTimeout(idleMs);
     return this;
   }
 
@@ -131,10 +134,19 @@ export class HttpServer {
     for (const exchanges of this.#exchangesBySocket.values()) {
       for (const exchange of exchanges) exchange.closesConnection = true;
     }
-    await finishesWithin(shutdownMsMax, this.#allServed());
-    for (const socket of this.#exchangesBySocket.keys()) socket.destroySoon();
-    if (!(await finishesWithin(1000, disconnected))) this.#server.closeAllConnections();
-    await finishesWithin(shutdownMsMax, Promise.all([disconnected, this.#allServed()]));
+    const finished = this.#allServed().then(() => {
+      this.#closeIdleConnections();
+      return disconnected;
+    });
+    if (await finishesWithin(shutdownMsMax, finished)) return;
+    this.#server.closeAllConnections();
+    await finishesWithin(shutdownMsMax, finished);
+  }
+
+  #closeIdleConnections(): void {
+    for (const [socket, exchanges] of this.#exchangesBySocket) {
+      if (exchanges.length === 0) socket.destroySoon();
+    }
   }
 
   async #allServed(): Promise<void> {

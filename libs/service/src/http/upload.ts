@@ -21,8 +21,9 @@ export interface Upload {
 export async function receiveUpload({ method, headers, body }: HttpRequest): Promise<Upload> {
   const declared = headers['content-md5'];
   const md5 = declared === undefined ? undefined : md5FromHeader(declared);
-  if (declared !== undefined && !md5)
+  if (declared !== undefined && !md5) {
     throw new KelpError('InvalidArgument', 'Content-MD5 is not 16 bytes in base64');
+  }
 
   const contentType = headers['content-type'] ?? '';
   if (method === 'POST' && /^multipart\/form-data\b/i.test(contentType)) {
