@@ -45,7 +45,7 @@ export function startFiler(config: FilerConfig, hosting: Hosting): Promise<Runni
     });
     for (const name of config.buckets) await ensureBucket(filer, name);
 
-    // The filer moves bytes as any client would, which it can once it knows its cluster.
+    // The filer moves bytes like every other client, which it can once it knows its cluster.
     let client: ContentClient | undefined;
     teardown.add({ close: () => client?.close() });
     async function content(): Promise<ContentClient> {
