@@ -27,7 +27,8 @@ test('a change of metadata never undoes the put that it races', async () => {
   for (let round = 0; round < 30; round++) {
     const copies = () => Array.from({ length: 4 }, () => s3.put(at('k'), '', { headers }));
     await Promise.all([...copies(), s3.put(at('k'), `round ${round}`), ...copies()]);
-    expect(await read('k')).toBe(`round ${round}`);
+    const { text, headers: stored } = await s3.get(at('k'));
+    expect([text, stored.etag]).toEqual([`round ${round}`, `"${md5(`round ${round}`)}"`]);
   }
 });
 
