@@ -25,8 +25,12 @@ test('a change of metadata never undoes the put that it races', async () => {
   const headers = { 'x-amz-copy-source': at('k'), 'x-amz-metadata-directive': 'REPLACE' };
   await s3.put(at('k'), 'first');
   for (let round = 0; round < 30; round++) {
-    const copies = () => Array.from({ length: 4 }, () => s3.put(at('k'), '', { headers }));
-    await Promise.all([...copies(), s3.put(at('k'), `round ${round}`), ...copies()]);
+    let isPut = false;
+    const copies = Array.from({ length: 4 }, async () => {
+      while (!isPut) await s3.put(at('k'), '', { headers });
+    });
+    await s3.put(at('k'), `round ${round}`).finally(() => (isPut = true));
+    await Promise.all(copies);
     const { text, headers: stored } = await s3.get(at('k'));
     expect([text, stored.etag]).toEqual([`round ${round}`, `"${md5(`round ${round}`)}"`]);
   }

@@ -148,6 +148,15 @@ describe('a commit', () => {
     expect(await etagAt('/k')).toBeUndefined();
   });
 
+  test('of metadata is refused once the content has been replaced', async () => {
+    const { filer, put, etagAt } = await setUp();
+    await put('/k', ['new']);
+    expect(await codeOf(filer.updateEntry({ path: '/k', entry: entryOf(['old']), bucketRevision: '' }))).toBe(
+      'NotFound',
+    );
+    expect(await etagAt('/k')).toBe('new');
+  });
+
   test('needs the lease of its chunks to be open', async () => {
     const { put } = await setUp();
     expect(await codeOf(put('/k', ['chunk'], { leases: [2] }))).toBe('LeaseClosed');
