@@ -14,6 +14,7 @@ import {
   MemoryBudget,
   type Runtime,
   systemClock,
+  systemRandom,
   Teardown,
   version,
 } from '@kelp/service';
@@ -93,6 +94,7 @@ export function launch(plan: Plan): Promise<Launched> {
         log,
         clock: systemClock,
         disk: localDisk,
+        random: systemRandom,
         digests,
         memory: memory[role === 'volume' ? role : 'others'],
       };

@@ -21,7 +21,8 @@ export interface JobSpec {
 export class BackgroundJob {
   readonly #stop = new AbortController();
   readonly #finished: Promise<void>;
-  #pause = new AbortController();
+  #isWoken = false;
+  #endPause: (() => void) | undefined;
 
   constructor(spec: JobSpec, runtime: Pick<Runtime, 'log' | 'clock'>) {
     this.#finished = this.#run(spec, runtime);
@@ -29,7 +30,8 @@ export class BackgroundJob {
 
   /** Cuts the current or coming pause short. */
   wake(): void {
-    this.#pause.abort();
+    this.#isWoken = true;
+    this.#endPause?.();
   }
 
   async close(): Promise<void> {
@@ -42,7 +44,7 @@ export class BackgroundJob {
     const stopped = (): boolean => this.#stop.signal.aborted;
     const failures = new FailureLog(log.child({ job: spec.name }), clock, spec.retryMs ? quietRetriesMs : 0);
     while (!stopped()) {
-      this.#pause = new AbortController();
+      this.#isWoken = false;
       let pauseMs = spec.intervalMs;
       try {
         const state = await spec.step(this.#stop.signal);
@@ -53,8 +55,15 @@ export class BackgroundJob {
         failures.failed(messageOf(error));
         pauseMs = spec.retryMs ?? pauseMs;
       }
-      await clock.sleep(pauseMs, this.#pause.signal);
+      await this.#pause(pauseMs, clock);
     }
+  }
+
+  async #pause(ms: number, clock: Clock): Promise<void> {
+    if (this.#isWoken) return;
+    let cancel: (() => void) | undefined;
+    await new Promise<void>((resolve) => (cancel = clock.after(ms, (this.#endPause = resolve))));
+    cancel?.();
   }
 }
 

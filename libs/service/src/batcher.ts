@@ -1,4 +1,4 @@
-import { setImmediate as endOfTurn } from 'node:timers/promises';
+import { type Clock, systemClock } from './clock';
 import { KelpError } from './errors';
 
 export interface Pending<Item, Result> {
@@ -8,6 +8,7 @@ export interface Pending<Item, Result> {
 }
 
 const waitingItemsMax = 65_536;
+const batchItemsMax = 1024;
 const gatheringTurnsMax = 4;
 
 /**
@@ -20,7 +21,7 @@ export class Batcher<Item, Result> {
 
   constructor(
     private readonly work: (batch: Pending<Item, Result>[]) => Promise<void>,
-    private readonly batchItemsMax = 1024,
+    private readonly clock: Pick<Clock, 'nextTurn'> = systemClock,
   ) {}
 
   submit(item: Item): Promise<Result> {
@@ -43,14 +44,14 @@ export class Batcher<Item, Result> {
   async #gather(): Promise<void> {
     for (let turns = 0, seen = 0; turns < gatheringTurnsMax && seen < this.#waiting.length; turns++) {
       seen = this.#waiting.length;
-      await endOfTurn();
+      await this.clock.nextTurn();
     }
   }
 
   async #workUntilEmpty(): Promise<void> {
     do {
       await this.#gather();
-      const batch = this.#waiting.splice(0, this.batchItemsMax);
+      const batch = this.#waiting.splice(0, batchItemsMax);
       try {
         await this.work(batch);
       } catch (error) {

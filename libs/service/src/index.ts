@@ -23,6 +23,7 @@ export * from './http/upload';
 export * from './listen';
 export * from './log';
 export * from './memory-budget';
+export * from './random';
 export * from './runtime';
 export * from './teardown';
 export * from './units';

@@ -1,4 +1,4 @@
-import type { Clock } from '@kelp/service';
+import { type Clock, systemClock } from '@kelp/service';
 
 /** A clock that moves only when told to. */
 export class ManualClock implements Clock {
@@ -19,6 +19,16 @@ export class ManualClock implements Clock {
       if (signal?.aborted) wake();
       signal?.addEventListener('abort', () => wake());
     });
+  }
+
+  after(ms: number, callback: () => void): () => void {
+    const sleeper = { until: this.#elapsedMs + ms, wake: callback };
+    this.#sleepers.add(sleeper);
+    return () => this.#sleepers.delete(sleeper);
+  }
+
+  nextTurn(): Promise<void> {
+    return systemClock.nextTurn();
   }
 
   advance(ms: number): void {

@@ -19,10 +19,14 @@ function resized(bytes: Buffer, size: number): Buffer {
   return Buffer.concat([bytes], size).fill(0, Math.min(bytes.length, size));
 }
 
-/** A disk in memory that loses whatever was not synced. Every operation takes one turn of the event loop. */
+/** Resolves when an operation is to take effect. */
+export type Pace = (operation: 'sync' | 'other') => Promise<void>;
+
+/** A disk in memory that loses whatever was not synced. */
 export class SimulatedDisk implements Disk {
   capacityBytes = Infinity;
   failsSyncs = false;
+  pace: Pace = () => nextTurn();
   /** The power fails once this many more operations have run; all later ones give EIO. */
   operationsUntilPowerCut = Infinity;
 
@@ -45,6 +49,22 @@ export class SimulatedDisk implements Disk {
       survivor.plant(path, bytes);
     }
     return survivor;
+  }
+
+  get usedBytes(): number {
+    return [...this.#files.values()].reduce((sum, { cached }) => sum + cached.length, 0);
+  }
+
+  get paths(): string[] {
+    return [...this.#files.keys()];
+  }
+
+  /** Flips a bit in place, as rot does, even in a file that is open. */
+  rot(path: string, position: number): void {
+    const { cached, synced } = this.#inode(path);
+    for (const bytes of [cached, synced]) {
+      if (position < bytes.length) bytes.writeUInt8(bytes.readUInt8(position) ^ 0x10, position);
+    }
   }
 
   contentOf(path: string): Buffer {
@@ -76,6 +96,10 @@ export class SimulatedDisk implements Disk {
     });
   }
 
+  remove(path: string): Promise<void> {
+    return this.#perform(() => void this.#files.delete(path));
+  }
+
   list(folder: string): Promise<string[]> {
     const paths = (): string[] => [...this.#files.keys()].filter((path) => dirname(path) === folder);
     return this.#perform(() => paths().map((path) => basename(path)));
@@ -89,7 +113,7 @@ export class SimulatedDisk implements Disk {
       for (const [path, inode] of this.#files) {
         if (dirname(path) === folder) this.#syncedNames.set(path, inode);
       }
-    });
+    }, 'sync');
   }
 
   freeBytes(): Promise<number> {
@@ -114,7 +138,7 @@ export class SimulatedDisk implements Disk {
         this.#perform(() => {
           if (this.failsSyncs) throw systemError('EIO');
           inode.synced = Buffer.from(inode.cached);
-        }),
+        }, 'sync'),
       close: () => Promise.resolve(),
     };
   }
@@ -126,8 +150,7 @@ export class SimulatedDisk implements Disk {
   }
 
   #roomBytes(): number {
-    const used = [...this.#files.values()].reduce((sum, { cached }) => sum + cached.length, 0);
-    return Math.max(0, this.capacityBytes - used);
+    return Math.max(0, this.capacityBytes - this.usedBytes);
   }
 
   #inode(path: string): Inode {
@@ -136,8 +159,8 @@ export class SimulatedDisk implements Disk {
     return inode;
   }
 
-  async #perform<Result>(operation: () => Result): Promise<Result> {
-    await nextTurn();
+  async #perform<Result>(operation: () => Result, kind: 'sync' | 'other' = 'other'): Promise<Result> {
+    await this.pace(kind);
     if (this.operationsUntilPowerCut-- <= 0) throw systemError('EIO');
     return operation();
   }

@@ -6,8 +6,10 @@ export interface Disk {
   /** With `create`, a missing file is made, readable by its owner alone. */
   open(path: string, options?: { create: boolean }): Promise<DiskFile>;
   rename(from: string, to: string): Promise<void>;
+  /** Succeeds if the file is already gone. */
+  remove(path: string): Promise<void>;
   list(folder: string): Promise<string[]>;
-  /** Makes the files that were created or renamed in `folder` keep their names. */
+  /** Makes the creations, renames and removals in `folder` last. */
   syncFolder(folder: string): Promise<void>;
   freeBytes(folder: string): Promise<number>;
   /** Creates `folder` if needed, and keeps other processes out until closed or until this one dies. */

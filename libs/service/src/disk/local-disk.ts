@@ -1,5 +1,5 @@
 import { constants } from 'node:fs';
-import { type FileHandle, mkdir, open, readdir, rename, statfs } from 'node:fs/promises';
+import { type FileHandle, mkdir, open, readdir, rename, rm, statfs } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { readCached } from '@kelp/native';
 import { tryLock } from 'fs-native-extensions';
@@ -80,6 +80,7 @@ export const localDisk: Disk = {
   },
 
   rename,
+  remove: (path) => rm(path, { force: true }),
   syncFolder,
   list: (folder) => readdir(folder),
 
