@@ -1,0 +1,41 @@
+import type { Runtime } from '@kelp/service';
+import type { Member } from '../core/model';
+import type { RaftPeer } from './wire';
+
+export type GroupRuntime = Pick<Runtime, 'log' | 'clock' | 'disk' | 'random'>;
+
+export interface StateMachine<Result> {
+  /** Must do the same on every member. What it throws goes to the proposer, and the log moves on. */
+  apply(command: string): Result;
+  snapshot(): string;
+  /** Replaces the whole state. */
+  restore(snapshot: string): void;
+}
+
+export interface GroupOptions<Result> {
+  /** The log file. Its folder must exist. */
+  path: string;
+  /** What to call a member in messages, such as `master`. */
+  role: string;
+  /** Where others reach this node. */
+  address: string;
+  /** Where to look for the group. May include this node, in any spelling. Stored membership wins. */
+  peers: readonly string[];
+  machine: StateMachine<Result>;
+  connect(address: string): RaftPeer;
+  /** Called once this node leads and has applied all of earlier terms. The signal aborts when that ends. */
+  onLead(reign: AbortSignal): void;
+  /** The log is compacted once its entries outgrow this and twice the snapshot. The default is 256 KiB. */
+  compactAfterBytes?: number;
+}
+
+export interface GroupStatus {
+  nodeId: string;
+  term: number;
+  isLeader: boolean;
+  /** The leader's address. */
+  leader: string | undefined;
+  members: readonly Member[];
+  /** Why there is no leader, in words for users. */
+  problem: string | undefined;
+}
