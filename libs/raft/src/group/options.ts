@@ -5,7 +5,10 @@ import type { RaftPeer } from './wire';
 export type GroupRuntime = Pick<Runtime, 'log' | 'clock' | 'disk' | 'random'>;
 
 export interface StateMachine<Result> {
-  /** Must do the same on every member. What it throws goes to the proposer, and the log moves on. */
+  /**
+   * Must do the same on every member. What it throws goes to the proposer, and the log moves on.
+   * But `UnsupportedFormat`, for a command from a newer release, stops this member.
+   */
   apply(command: string): Result;
   snapshot(): string;
   /** Replaces the whole state. */

@@ -147,6 +147,8 @@ export class RaftGroup<Result> implements RaftPeer {
   async #start(): Promise<void> {
     const { core, writer } = this.#replica;
     this.#replica.settle();
+    const { stopReason } = this.#replica;
+    if (stopReason !== undefined) throw new KelpError('UnsupportedFormat', stopReason);
     this.#discovery.tick();
     if (core.isSoleVoter) await writer.drained();
     if (core.isSoleVoter && writer.failure && this.groupId === '') throw writer.failure;

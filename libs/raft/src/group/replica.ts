@@ -1,4 +1,4 @@
-import { isRefusal, messageOf } from '@kelp/service';
+import { hasCode, isRefusal, messageOf } from '@kelp/service';
 import type { Message } from '../core/messages';
 import type { Entry, Member } from '../core/model';
 import { RaftCore } from '../core/raft-core';
@@ -87,7 +87,7 @@ export class Replica<Result> {
     if (this.stopReason !== undefined) return;
     const { core, writer } = this;
     const { messages, committed, reads } = core.takeOutput();
-    for (const entry of committed) this.#apply(entry);
+    if (!committed.every((entry) => this.#apply(entry))) return;
     for (const id of reads) this.reign?.reads.take(id)?.resolve(undefined);
     // A write may compact the log, and a snapshot must leave with the state that it was taken with.
     const { state } = writer;
@@ -103,17 +103,21 @@ export class Replica<Result> {
     this.listener.changed();
   }
 
-  #apply({ kind, index, term, command }: Entry): void {
-    if (kind !== 'command') return;
+  /** Says whether this node can go on. */
+  #apply({ kind, index, term, command }: Entry): boolean {
+    if (kind !== 'command') return true;
     // Another leader may have put its own entry where a proposal stood.
     const proposer = this.reign?.term === term ? this.reign.proposals.take(index) : undefined;
     try {
       const result = this.options.machine.apply(command);
       proposer?.resolve(result);
     } catch (error) {
-      if (!isRefusal(error)) this.runtime.log.error({ index, reason: messageOf(error) }, 'a command failed');
       proposer?.reject(error);
+      if (hasCode(error, 'UnsupportedFormat')) this.#halt(`apply entry ${index}`, error);
+      else if (!isRefusal(error))
+        this.runtime.log.error({ index, reason: messageOf(error) }, 'a command failed');
     }
+    return this.stopReason === undefined;
   }
 
   #restore(state: string): void {
@@ -121,11 +125,16 @@ export class Replica<Result> {
       this.options.machine.restore(state);
       this.writer.state = state;
     } catch (error) {
-      // The core has moved past the state machine, so neither can be used or saved any more.
-      this.runtime.log.error({ reason: messageOf(error) }, "cannot load the leader's snapshot");
-      this.stop(`the ${this.options.role} cannot load the leader's snapshot: ${messageOf(error)}`);
-      void this.writer.close();
+      this.#halt("load the leader's snapshot", error);
     }
+  }
+
+  /** The core has moved past the state machine, so neither may be used or saved any more. */
+  #halt(task: string, error: unknown): void {
+    const reason = `the ${this.options.role} cannot ${task}: ${messageOf(error)}`;
+    this.runtime.log.error({ reason }, 'this member has stopped');
+    this.stop(reason);
+    void this.writer.close();
   }
 
   #written(released: Message[]): void {
