@@ -30,10 +30,12 @@ function disturb(cluster, random, step) {
   } else if (roll < 62) cluster.beginWrite(id);
   else if (roll < 74) cluster.finishWrite(id);
   else if (roll < 86) core.tick();
-  else if (roll < 90) leader && !leader.isTransferring && leader.propose(`${step}`);
-  else if (roll < 94) cluster.read(id);
-  else if (roll < 96.5) leader?.canChangeMembers && other !== id && changeMember(core, other);
-  else if (roll < 97.5) core.log.compact();
+  else if (roll < 90) {
+    if (leader && !leader.isTransferring) leader.propose(`${step}`);
+  } else if (roll < 94) cluster.read(id);
+  else if (roll < 96.5) {
+    if (leader?.canChangeMembers && other !== id) changeMember(core, other);
+  } else if (roll < 97.5) core.log.compact();
   else if (roll < 98.5) {
     const isVoter = core.log.members.some((member) => member.isVoter && member.id === other);
     if (other !== id && isVoter) leader?.transferTo(other);

@@ -59,6 +59,22 @@ describe('appends', () => {
     expect(cluster.core('b').log.entries).toEqual(log.entries);
   });
 
+  test('a follower commits no further than its log is known to match', () => {
+    const { cluster, leader, log } = ledByA();
+    leader.propose('never committed');
+    cluster.deliver({
+      kind: 'append',
+      from: 'b',
+      to: 'a',
+      term: 3,
+      index: 2,
+      logTerm: 2,
+      entries: [],
+      commit: 3,
+    });
+    expect([log.lastIndex, log.commit]).toEqual([3, 2]);
+  });
+
   test('a long divergent tail is found with one rejection', () => {
     const { cluster, leader } = ledByA();
     cluster.isolated.add('a');

@@ -68,18 +68,18 @@ describe('bootstrap', () => {
     expect(back.group.status.isLeader).toBe(false);
   });
 
-  test('a founder whose disk is full tells nobody of a cluster that it may forget', async () => {
+  test('a founder whose disk is slow tells nobody of a cluster that it may forget', async () => {
     const cluster = new GroupCluster();
     for (const name of abc) {
       const { machine } = await cluster.start(name, abc);
-      machine.disk.capacityBytes = 0;
+      machine.disk.pace = () => machine.process.sleep(1500);
     }
     const kinds = [];
     cluster.world.network.tap = ({ method }) => kinds.push(method);
     await cluster.run(5000);
     expect(kinds).not.toContain('deliver');
 
-    for (const { machine } of cluster.running) machine.disk.capacityBytes = Infinity;
+    for (const { machine } of cluster.running) machine.disk.pace = () => machine.process.sleep(1);
     expect((await cluster.settled(3)).group.groupId).not.toBe('');
   });
 });

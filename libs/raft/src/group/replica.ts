@@ -114,8 +114,9 @@ export class Replica<Result> {
     } catch (error) {
       proposer?.reject(error);
       if (hasCode(error, 'UnsupportedFormat')) this.#halt(`apply entry ${index}`, error);
-      else if (!isRefusal(error))
+      else if (!isRefusal(error)) {
         this.runtime.log.error({ index, reason: messageOf(error) }, 'a command failed');
+      }
     }
     return this.stopReason === undefined;
   }

@@ -44,6 +44,30 @@ describe('requests', () => {
     expect(await cluster.finish((await cluster.settled(3)).group.propose('kept'))).toBe(1);
   });
 
+  test("a proposer never gets the result of another leader's command", async () => {
+    const cluster = new GroupCluster();
+    const [old, ...others] = await cluster.startAll(abc);
+    await cluster.run(300);
+    const appends = [];
+    cluster.world.network.tap = ({ address, request }) => {
+      if (address === old.address && request.kind === 'append') appends.push(request);
+    };
+    cluster.isolate(old.name);
+    const proposals = Promise.allSettled([old.group.propose('x'), old.group.propose('y')]);
+    old.machine.process.pause();
+    await cluster.run(5000, () => others.some(({ reigns }) => reigns.length > 0));
+
+    // The first that the old leader hears is an append that replaces its entries and commits them.
+    const [probe] = appends;
+    const [noop] = probe.entries;
+    const command = { ...noop, index: noop.index + 1, kind: 'command', command: 'z' };
+    await old.group.deliver({ ...probe, entries: [noop, command], commit: command.index });
+    expect([old.commands, (await proposals).map(({ status }) => status)]).toEqual([
+      ['z'],
+      ['rejected', 'rejected'],
+    ]);
+  });
+
   test('a new leader has applied all earlier commands when it is told to lead', async () => {
     const cluster = new GroupCluster();
     const seen = [];

@@ -36,8 +36,9 @@ export class CoreCluster {
   ) {
     const ids = (voters + learners).split('');
     const members = ids.map((id) => ({ id, address: id, isVoter: voters.includes(id) }));
-    for (const id of ids)
+    for (const id of ids) {
       this.#boot(id, { ...blankState, term: 1, snapshot: { index: 1, term: 1, members } });
+    }
     for (const id of blanks) this.#boot(id, blankState);
   }
 
