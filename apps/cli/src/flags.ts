@@ -1,6 +1,8 @@
 // Every flag, defined once. `kelp server` and `kelp mini` show a role's flags under its prefix.
 import { checkBucketName } from '@kelp/client';
-import { flag, type Flag, type FlagSet, portMax } from '@kelp/service';
+import { durabilities } from '@kelp/replication';
+import { flag, type Flag, type FlagSet, formatAddress, parseAddress, portMax } from '@kelp/service';
+import { defaultDiskType, parseDiskType, parseReplication } from '@kelp/topology';
 
 function folder(help: string): Flag<string> {
   return flag.matching(/^[^\0]+$/, 'the path of a folder', flag.text('FOLDER', 'kelp-data', help));
@@ -20,6 +22,26 @@ function label(fallback: string, help: string): Flag<string> {
     /^(\w[\w.-]{0,99})?$/,
     'letters, digits, dots, hyphens and underscores',
     flag.text('NAME', fallback, help),
+  );
+}
+
+function addresses(fallback: string, help: string): Flag<string[]> {
+  return flag.list(
+    flag.parsed((text) => formatAddress(parseAddress(text)), flag.text('HOST:PORT', fallback, help)),
+  );
+}
+
+function replication(fallback: string, help: string): Flag<string> {
+  return flag.parsed(
+    (text) => (text === '' ? fallback : parseReplication(text)),
+    flag.text('XYZ', fallback, help),
+  );
+}
+
+function diskType(help: string): Flag<string> {
+  return flag.parsed(
+    (text) => parseDiskType(text || defaultDiskType),
+    flag.text('TYPE', defaultDiskType, help),
   );
 }
 
@@ -54,11 +76,26 @@ export const insecureFlag = flag.switch(
 export const masterFlags = {
   ...serviceFlags('master', 9333, 30),
   volumeSizeLimitMB: flag.integer(30_720, [1, 30_720], 'MiB at which a volume stops taking puts'),
-  defaultReplication: flag.matching(
-    /^0{1,3}$/,
-    '000, since Kelp keeps one copy',
-    flag.text('XYZ', '000', 'extra copies of each volume'),
+  defaultReplication: replication(
+    '000',
+    'extra copies: x in other data centers, y on other racks, z in the same rack',
   ),
+  durability: flag.choice(
+    [...durabilities],
+    'sync_all',
+    'how many copies of a new volume sync a write before it is acknowledged',
+  ),
+  minCopies: flag.integer(
+    1,
+    [1, 20],
+    'a replicated volume with fewer copies in sync takes no change, not even a delete',
+  ),
+};
+
+const peerList = addresses('', 'all masters of the cluster, unless this is the only one');
+export const masterPeersFlag: Flag<string[]> = {
+  ...peerList,
+  parse: (text) => (text === 'none' ? [] : peerList.parse(text)),
 };
 
 export const placeFlags = {
@@ -68,6 +105,12 @@ export const placeFlags = {
 
 export const volumeFlags = {
   ...serviceFlags('volume server', 8080, 30),
+  id: flag.matching(
+    /^([\w[][\w.:\]-]{0,99})?$/,
+    'up to 100 letters, digits, dots, colons, hyphens and underscores',
+    flag.text('NAME', '', "the server's lasting name, unless one is generated at its first start"),
+  ),
+  disk: flag.list(diskType('the kind of disk under each folder, such as hdd or ssd')),
   max: flag.list(
     flag.integer(0, [0, 1_000_000], 'the most volumes in each folder; 0 leaves that to free space'),
   ),
@@ -77,12 +120,23 @@ export const volumeFlags = {
     flag.text('HOST:PORT', '', 'what the master tells clients, unless it is -ip and -port'),
   ),
   fileSizeLimitMB: flag.integer(256, [1, 1024], 'MiB of the largest blob that the HTTP API takes'),
+  'replica.holdTime': flag.duration(
+    '5m',
+    '1s',
+    'how long a lagging replica may hold back the log that it needs',
+  ),
+  'replica.holdMB': flag.integer(64, [1, 32_768], 'MiB of log that a lagging replica may hold back'),
 };
 
 export const filerFlags = {
   ...serviceFlags('filer', 8888, 120),
   maxMB: flag.integer(4, [1, 4], 'MiB of the largest chunk'),
   filerGroup: label('', 'names this namespace, if the cluster has several'),
+  defaultReplicaPlacement: replication(
+    '',
+    "the replication of this namespace, unless it is the master's default",
+  ),
+  disk: diskType('the kind of disk for this namespace'),
   garbageGrace: flag.duration(
     '1m',
     '1s',
@@ -100,7 +154,7 @@ export const folderFlags = {
 };
 
 export const peerFlags = {
-  master: flag.address('127.0.0.1:9333', "the master's address, as host:port or host:port.grpcPort"),
+  master: addresses('127.0.0.1:9333', "the masters' addresses, each as host:port or host:port.grpcPort"),
   filer: flag.address('127.0.0.1:8888', "the filer's address, as host:port or host:port.grpcPort"),
 };
 

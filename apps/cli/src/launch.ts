@@ -1,4 +1,4 @@
-import { type Hosting, Peers, type RunningService } from '@kelp/client';
+import { GrpcDialer, type Hosting, Peers, type RunningService } from '@kelp/client';
 import { startFiler } from '@kelp/filer';
 import { startMaster } from '@kelp/master';
 import { crcKernel } from '@kelp/native';
@@ -76,7 +76,7 @@ function divideMemory({ memoryBytes, volume, filer, s3 }: Plan): {
 export function launch(plan: Plan): Promise<Launched> {
   return Teardown.guard(async (teardown) => {
     const sockets = await openSockets(plan, teardown);
-    const peers = teardown.add(new Peers(systemClock));
+    const peers = new Peers(teardown.add(new GrpcDialer(systemClock)), systemClock);
     const digests = teardown.add(new DigestPool());
     const memory = divideMemory(plan);
     plan.log.info({ version, crc: crcKernel }, 'starting');
@@ -109,18 +109,23 @@ export function launch(plan: Plan): Promise<Launched> {
     }
 
     const { master, volume, filer, s3 } = plan;
-    const localMaster = sockets.master?.address ?? '';
+    const withLocalMaster = (others: readonly string[]): string[] => [
+      ...new Set([sockets.master?.address ?? [], others].flat()),
+    ];
     const localFiler = sockets.filer?.address ?? '';
     if (master) await start('master', (hosting) => startMaster(master.config, hosting));
     if (volume) {
-      const { master = localMaster, publicUrl } = volume.config;
+      const { masters, publicUrl } = volume.config;
       await start('volume', (hosting) =>
-        startVolumeServer({ ...volume.config, master, publicUrl: publicUrl ?? hosting.endpoint }, hosting),
+        startVolumeServer(
+          { ...volume.config, masters: withLocalMaster(masters), publicUrl: publicUrl ?? hosting.endpoint },
+          hosting,
+        ),
       );
     }
     if (filer) {
       await start('filer', (hosting) =>
-        startFiler({ ...filer.config, master: filer.config.master ?? localMaster }, hosting),
+        startFiler({ ...filer.config, masters: withLocalMaster(filer.config.masters) }, hosting),
       );
     }
     const gateway =

@@ -34,8 +34,9 @@ export interface Plan {
   readonly memoryBytes: number;
   /** Whether a busy port that the user did not name gives way to a free one. */
   readonly replacesBusyPorts: boolean;
+  /** A master in this process comes before those that a volume server or filer is given. */
   readonly master?: { listen: ServiceListenPlan; config: MasterConfig };
-  readonly volume?: { listen: ServiceListenPlan; config: Linked<VolumeConfig, 'master' | 'publicUrl'> };
-  readonly filer?: { listen: ServiceListenPlan; config: Linked<FilerConfig, 'master'> };
+  readonly volume?: { listen: ServiceListenPlan; config: Linked<VolumeConfig, 'publicUrl'> };
+  readonly filer?: { listen: ServiceListenPlan; config: FilerConfig };
   readonly s3?: { listen: ListenPlan; config: Linked<GatewayConfig, 'filer'> };
 }

@@ -1,6 +1,8 @@
 // From parsed flags to the plan of each role.
 import { resolve } from 'node:path';
+import { defaultLimits } from '@kelp/replication';
 import { type Flag, isLoopback, MiB, type ParsedFlags, UsageError } from '@kelp/service';
+import { defaultDiskType } from '@kelp/topology';
 import { type Environment, rootKeysIn, variable } from './environment';
 import {
   filerFlags,
@@ -46,27 +48,45 @@ function serviceListenPlan(
   return { ...listen, grpc: { ...grpc, isNamed: grpc.port !== 0 } };
 }
 
-export function masterPlan(flags: ParsedFlags, folder: string): Plan['master'] {
-  const volumeSizeLimitBytes = flags.get(masterFlags.volumeSizeLimitMB) * MiB;
-  return { listen: serviceListenPlan(flags, masterFlags), config: { folder, volumeSizeLimitBytes } };
+export function masterPlan(flags: ParsedFlags, folder: string, peers: string[] = []): Plan['master'] {
+  const config = {
+    folder,
+    peers,
+    volumeSizeLimitBytes: flags.get(masterFlags.volumeSizeLimitMB) * MiB,
+    defaults: {
+      collection: '',
+      replication: flags.get(masterFlags.defaultReplication),
+      diskType: defaultDiskType,
+      durability: flags.get(masterFlags.durability),
+    },
+    copiesMin: flags.get(masterFlags.minCopies),
+  };
+  return { listen: serviceListenPlan(flags, masterFlags), config };
 }
 
-export function volumePlan(
-  flags: ParsedFlags,
-  master: string | undefined,
-  port = volumeFlags.port,
-): Plan['volume'] {
+export function volumePlan(flags: ParsedFlags, masters: string[], port = volumeFlags.port): Plan['volume'] {
   const paths = flags.get(folderFlags.data).map((path) => resolve(path));
-  const limits = flags.get(volumeFlags.max);
   if (new Set(paths).size < paths.length) throw new UsageError('-dir names the same folder twice');
-  if (limits.length !== 1 && limits.length !== paths.length) {
-    throw new UsageError(
-      `${flags.nameOf(volumeFlags.max) ?? ''} needs one number, or one for each folder of -dir`,
-    );
+  function forFolder<Value>(list: Flag<Value[]>, at: number): Value {
+    const values = flags.get(list);
+    const value =
+      values.length === 1 || values.length === paths.length ? (values[at] ?? values[0]) : undefined;
+    if (value !== undefined) return value;
+    throw new UsageError(`${flags.nameOf(list) ?? ''} needs one value, or one for each folder of -dir`);
   }
   const config = {
-    folders: paths.map((path, at) => ({ path, volumesMax: limits[at] ?? limits[0] ?? 0 })),
-    master,
+    serverId: flags.get(volumeFlags.id) || undefined,
+    folders: paths.map((path, at) => ({
+      path,
+      volumesMax: forFolder(volumeFlags.max, at),
+      diskType: forFolder(volumeFlags.disk, at),
+    })),
+    masters,
+    limits: {
+      ...defaultLimits,
+      holdMs: flags.get(volumeFlags['replica.holdTime']),
+      holdBytes: flags.get(volumeFlags['replica.holdMB']) * MiB,
+    },
     publicUrl: flags.get(volumeFlags.publicUrl) || undefined,
     dataCenter: flags.get(placeFlags.dataCenter) || placeFlags.dataCenter.fallback,
     rack: flags.get(placeFlags.rack) || placeFlags.rack.fallback,
@@ -78,11 +98,16 @@ export function volumePlan(
 export function filerPlan(
   flags: ParsedFlags,
   environment: Environment,
-  { folder, master, buckets = [] }: { folder: string; master?: string; buckets?: string[] },
+  { folder, masters, buckets = [] }: { folder: string; masters: string[]; buckets?: string[] },
 ): Plan['filer'] {
   const config = {
     folder,
-    master,
+    masters,
+    kind: {
+      replication: flags.get(filerFlags.defaultReplicaPlacement),
+      diskType: flags.get(filerFlags.disk),
+      durability: '',
+    },
     buckets,
     filerGroup: flags.get(filerFlags.filerGroup),
     chunkBytesMax: flags.get(filerFlags.maxMB) * MiB,

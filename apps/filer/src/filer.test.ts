@@ -43,7 +43,7 @@ async function setUp() {
   });
   const clock = new ManualClock();
   const database = new Database(store, clock);
-  const membership = await Membership.load(database, master, '');
+  const membership = await Membership.load(database, { ask: (call) => call(master) }, '');
   await membership.register();
   const filer = createFiler(database, membership, {}, {});
   await filer.openLease({});
@@ -306,7 +306,7 @@ describe('stored records', () => {
   test('of a newer store stop the filer', async () => {
     const { store, database } = await setUp();
     await overwrite(store, 'meta:format', Buffer.from('2'));
-    await expect(Membership.load(database, master, '')).rejects.toThrow(
+    await expect(Membership.load(database, { ask: (call) => call(master) }, '')).rejects.toThrow(
       "the filer's store has format version 2",
     );
   });

@@ -1,3 +1,4 @@
+import type { KindWish } from '@kelp/client';
 import type { FilerApi, FilerInfo } from '@kelp/rpc';
 import { KelpError } from '@kelp/service';
 import type { Membership } from './membership';
@@ -9,7 +10,7 @@ import { queueGarbage, readLayout } from './namespace/layouts';
 import { Uploads } from './namespace/uploads';
 import type { Secrets } from './secrets';
 
-export type FilerSettings = Omit<FilerInfo, 'clusterId' | 'collection'>;
+export type FilerSettings = Omit<FilerInfo, 'clusterId' | 'kind'> & { readonly kind: KindWish };
 
 /** The filer as other services see it: each call, and the part of the namespace that answers it. */
 export function createFiler(
@@ -32,7 +33,7 @@ export function createFiler(
       return Promise.resolve({
         ...settings,
         clusterId: namespace.clusterId,
-        collection: namespace.collection,
+        kind: { ...settings.kind, collection: namespace.collection },
       });
     },
     async checkReady() {

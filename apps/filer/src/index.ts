@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { ContentClient, type Hosting, type RunningService } from '@kelp/client';
+import { ContentClient, type Hosting, type KindWish, type RunningService } from '@kelp/client';
 import { filerService } from '@kelp/rpc';
 import { BackgroundJob, innerApiHandler, type JobSpec, Teardown } from '@kelp/service';
 import { Collector } from './collector';
@@ -19,7 +19,9 @@ const expireMs = 60_000;
 export interface FilerConfig extends SecretsConfig {
   /** The filer keeps its store and secrets in `filer` below this folder. */
   readonly folder: string;
-  readonly master: string;
+  readonly masters: readonly string[];
+  /** Where chunks go. Whatever is empty is as the master has it. */
+  readonly kind: KindWish;
   /** Buckets to create unless they exist. */
   readonly buckets: readonly string[];
   readonly filerGroup: string;
@@ -36,10 +38,11 @@ export function startFiler(config: FilerConfig, hosting: Hosting): Promise<Runni
     teardown.add(await disk.claimFolder(folder));
     const database = new Database(teardown.add(await LevelStore.open(join(folder, 'store'), disk)), clock);
     await disk.syncFolder(folder);
-    const membership = await Membership.load(database, peers.masters.at(config.master), config.filerGroup);
+    const membership = await Membership.load(database, peers.anyMaster(config.masters), config.filerGroup);
     const secrets = await Secrets.open(database, disk, folder, config);
     const filer = createFiler(database, membership, secrets, {
-      masters: [config.master],
+      masters: [...config.masters],
+      kind: config.kind,
       chunkBytesMax,
       garbageGraceMs,
     });
@@ -79,7 +82,7 @@ export function startFiler(config: FilerConfig, hosting: Hosting): Promise<Runni
 
     const api = new FilerHttpApi(filer, content, clock);
     peers.filers.host(address, filer);
-    teardown.add(hosting.rpc.serve(filerService, filer, log));
+    teardown.add(hosting.rpc.serve([[filerService, filer]], log));
     teardown.add(
       hosting.http.serve(
         innerApiHandler({ log, allowedHosts, checkReady, route: api.route.bind(api) }),

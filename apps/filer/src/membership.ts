@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import type { KeyRange, MasterApi, Namespace } from '@kelp/rpc';
+import type { AnyMaster } from '@kelp/client';
+import type { KeyRange, Namespace } from '@kelp/rpc';
 import { checkFormatVersion, KelpError, messageOf } from '@kelp/service';
 import type { Database } from './namespace/database';
 import { formatSlot, leaseSlot, namespaceSlot } from './namespace/key-spaces';
@@ -14,11 +15,15 @@ export class Membership {
 
   private constructor(
     private readonly database: Database,
-    private readonly master: MasterApi,
+    private readonly masters: Pick<AnyMaster, 'ask'>,
     private stored: Namespace,
   ) {}
 
-  static async load(database: Database, master: MasterApi, filerGroup: string): Promise<Membership> {
+  static async load(
+    database: Database,
+    masters: Pick<AnyMaster, 'ask'>,
+    filerGroup: string,
+  ): Promise<Membership> {
     let namespace: Namespace = { storeId: randomUUID(), filerGroup, clusterId: '', collection: '' };
     await database.commit(async (transaction) => {
       const format = await transaction.get(formatSlot);
@@ -35,7 +40,7 @@ export class Membership {
       if (stored) namespace = { ...stored, filerGroup };
       else transaction.put(namespaceSlot, namespace);
     });
-    return new Membership(database, master, namespace);
+    return new Membership(database, masters, namespace);
   }
 
   /** Once a master has accepted the store, this holds with or without one. */
@@ -53,7 +58,10 @@ export class Membership {
   async register(): Promise<void> {
     if (this.#isConfirmed) return;
     try {
-      const joined = { ...this.stored, ...(await this.master.registerNamespace(this.stored)) };
+      const joined = {
+        ...this.stored,
+        ...(await this.masters.ask((master) => master.registerNamespace(this.stored))),
+      };
       if (!this.stored.clusterId) {
         await this.database.commit((transaction) => transaction.put(namespaceSlot, joined));
       }
@@ -68,7 +76,8 @@ export class Membership {
   async openLease(): Promise<KeyRange> {
     const { objection } = this;
     if (objection) throw objection;
-    const keys = await this.master.leaseKeys({ clusterId: this.stored.clusterId, count: keysPerLease });
+    const request = { clusterId: this.stored.clusterId, count: keysPerLease };
+    const keys = await this.masters.ask((master) => master.leaseKeys(request));
     const lease = { openedAtMs: this.database.clock.now(), keys };
     await this.database.commit((transaction) => transaction.put(leaseSlot(keys.first), lease));
     return keys;

@@ -1,5 +1,6 @@
-import type { VolumeHolder } from '@kelp/rpc';
+import { required, type VolumeHolder } from '@kelp/rpc';
 import {
+  formatAddress,
   hasCode,
   type HttpReply,
   type HttpRequest,
@@ -12,86 +13,119 @@ import {
   parseAddress,
   parseQuery,
   readWhole,
-  refuseUnbuiltPlacement,
+  refuseTtl,
   version,
 } from '@kelp/service';
-import { assignCountMax, type Assigner } from './assigner';
-import type { Cluster } from './cluster';
-import { checkBlobCollection } from './collections';
-import type { ClusterState } from './state/cluster-state';
+import { kindIn } from '@kelp/topology';
+import type { MasterNode } from './node';
+import { assignCountMax } from './requests';
 import { describeTopology, httpUrlOf } from './status';
 
 const formBytesMax = 4096;
+const volumeIdMax = 0xffff_ffff;
+/** These change the cluster, so a link or a crawler must not trigger them. */
+const postOnlyRoot = '/cluster/raft/';
 
 function describeHolder({ address, publicUrl, dataCenter }: VolumeHolder): object {
   return { url: httpUrlOf(address), publicUrl, dataCenter, grpcPort: parseAddress(address).grpcPort };
 }
 
 export class MasterHttpApi {
-  readonly #routes = new Map<string, (parameters: Parameters) => HttpReply | Promise<HttpReply>>([
+  readonly #routes = new Map<string, (parameters: Parameters) => object | Promise<object>>([
     ['/dir/assign', (parameters) => this.#assign(parameters)],
     ['/dir/lookup', (parameters) => this.#lookup(parameters)],
-    ['/dir/status', (parameters) => this.#topologyStatus(parameters)],
-    ['/cluster/status', (parameters) => this.#clusterStatus(parameters)],
+    ['/dir/status', () => this.#topologyStatus()],
+    ['/cluster/status', () => this.#clusterStatus()],
+    ['/cluster/healthz', () => this.#clusterHealth()],
+    [
+      '/cluster/raft/remove',
+      (parameters) => this.node.master.removeMaster(peerIn(parameters.get('peer') ?? '')),
+    ],
+    ['/cluster/raft/transfer', (parameters) => this.#transfer(parameters.get('peer'))],
   ]);
 
-  constructor(
-    private readonly address: string,
-    private readonly state: ClusterState,
-    private readonly cluster: Cluster,
-    private readonly assigner: Assigner,
-  ) {}
+  constructor(private readonly node: MasterNode) {}
 
-  async route({ method, path, body }: HttpRequest, parameters: Parameters): Promise<HttpReply> {
+  async route({ method, path, body }: HttpRequest, query: Parameters): Promise<HttpReply> {
     const route = this.#routes.get(path);
     if (!route) throw new KelpError('NotFound', `the master has ${[...this.#routes.keys()].join(', ')}`);
-    if (method === 'GET' || method === 'HEAD') return route(parameters);
-    if (method !== 'POST') return methodNotAllowed('GET, HEAD, POST');
+    const methods = path.startsWith(postOnlyRoot) ? ['POST'] : ['GET', 'HEAD', 'POST'];
+    if (!methods.includes(method)) return methodNotAllowed(methods.join(', '));
 
-    const form = parseQuery((await readWhole(body, formBytesMax)).toString('latin1'));
-    return route(new Map([...parameters, ...form]));
-  }
-
-  async #assign(parameters: Parameters): Promise<HttpReply> {
+    const form =
+      method === 'POST' ? parseQuery((await readWhole(body, formBytesMax)).toString('latin1')) : [];
+    const parameters = new Map([...query, ...form]);
     try {
-      refuseUnbuiltPlacement(parameters);
-      const collection = parameters.get('collection') ?? '';
-      checkBlobCollection(collection);
-      const count = integerParameter(parameters, 'count', 1, [1, assignCountMax]);
-      const [dataCenter, rack, dataNode] = ['dataCenter', 'rack', 'dataNode'].map((name) =>
-        parameters.get(name),
-      );
-
-      const { fileId, location } = await this.assigner.assign(
-        { collection, dataCenter, rack, dataNode },
-        count,
-      );
-      return jsonReply(200, { fid: fileId, ...location.holders.map(describeHolder)[0], count }, parameters);
+      return jsonReply(200, await route(parameters), parameters);
     } catch (error) {
-      if (!hasCode(error, 'InvalidArgument', 'NotImplemented', 'NoSpace')) throw error;
+      const isRefusal = hasCode(error, 'InvalidArgument', 'NotImplemented', 'NoSpace', 'PlacementUnmet');
+      if (path !== '/dir/assign' || !isRefusal) throw error;
       return jsonReply(406, { error: messageOf(error) }, parameters);
     }
   }
 
-  #lookup(parameters: Parameters): HttpReply {
+  async #assign(parameters: Parameters): Promise<object> {
+    refuseTtl(parameters);
+    const count = integerParameter(parameters, 'count', 1, [1, assignCountMax]);
+    const text = (name: string): string => parameters.get(name) ?? '';
+    const { fileId, location } = await this.node.master.assign({
+      kind: { ...kindIn(parameters), collection: text('collection') },
+      count,
+      dataCenter: text('dataCenter'),
+      rack: text('rack'),
+      dataNode: text('dataNode'),
+    });
+    return { fid: fileId, ...required(location, 'location').holders.map(describeHolder)[0], count };
+  }
+
+  async #lookup(parameters: Parameters): Promise<object> {
     const asked = [parameters.get('volumeId'), parameters.get('fileId')].find(Boolean) ?? '';
     const [, volumeId] = /^(\d{1,10})(?:,.*)?$/.exec(asked) ?? [];
-    if (!volumeId) throw new KelpError('InvalidArgument', 'give a volumeId or a fileId');
+    if (!(Number(volumeId) <= volumeIdMax)) {
+      throw new KelpError('InvalidArgument', 'give a volumeId or a fileId');
+    }
 
-    const { holders } = this.cluster.locate(Number(volumeId));
-    return jsonReply(200, { volumeOrFileId: volumeId, locations: holders.map(describeHolder) }, parameters);
+    const [lookup] = (await this.node.master.lookupVolumes({ clusterId: '', volumeIds: [Number(volumeId)] }))
+      .lookups;
+    if (lookup?.failure) throw KelpError.revive(lookup.failure.code, lookup.failure.message);
+    const holders = lookup?.location?.holders.filter(({ isInSync }) => isInSync) ?? [];
+    if (holders.length === 0) {
+      throw new KelpError('Unavailable', `no copy of volume ${asked} that is in sync is up`);
+    }
+    return { volumeOrFileId: volumeId, locations: holders.map(describeHolder) };
   }
 
-  #topologyStatus(parameters: Parameters): HttpReply {
-    const Topology = describeTopology(this.cluster.topology.servers());
-    return jsonReply(200, { Version: version, TopologyId: this.state.clusterId, Topology }, parameters);
+  async #topologyStatus(): Promise<object> {
+    const description = await this.node.master.describeCluster();
+    return { Version: version, TopologyId: description.clusterId, Topology: describeTopology(description) };
   }
 
-  #clusterStatus(parameters: Parameters): HttpReply {
-    return jsonReply(
-      200,
-      { IsLeader: true, Leader: this.address, Peers: [], MaxVolumeId: this.state.maxVolumeId },
-      parameters,
-    );
+  /** This master's own view. */
+  #clusterStatus(): object {
+    const { nodeId, term, isLeader, leader = '', members, problem } = this.node.group.status;
+    const others = members.filter(({ id }) => id !== nodeId);
+    return {
+      IsLeader: isLeader,
+      Leader: leader,
+      Peers: others.filter(({ isVoter }) => isVoter).map(({ address }) => address),
+      Learners: members.filter(({ isVoter }) => !isVoter).map(({ address }) => address),
+      Term: term,
+      MaxVolumeId: this.node.state.maxVolumeId,
+      Problem: problem,
+    };
   }
+
+  #clusterHealth(): object {
+    const { leader, problem = '' } = this.node.group.status;
+    if (leader === undefined) throw new KelpError('Unavailable', `the masters have no leader: ${problem}`);
+    return { Leader: leader };
+  }
+
+  #transfer(peer: string | undefined): Promise<object> {
+    return this.node.master.transferLeadership(peer ? peerIn(peer) : { address: '' });
+  }
+}
+
+function peerIn(text: string): { address: string } {
+  return { address: formatAddress(parseAddress(text)) };
 }

@@ -1,11 +1,19 @@
+import type { Peers } from '@kelp/client';
+import type { RaftGroup } from '@kelp/raft';
 import {
+  type AssignRequest,
+  type AssignResponse,
+  type ClusterDescription,
+  type Empty,
   type FindWritableRequest,
   type HeartbeatRequest,
   type HeartbeatResponse,
   type KeyRange,
   type LeaseKeysRequest,
-  type LocateVolumeRequest,
+  type LookupVolumesRequest,
+  type LookupVolumesResponse,
   type MasterApi,
+  type MasterRef,
   type RegisterNamespaceRequest,
   type RegisterNamespaceResponse,
   required,
@@ -13,90 +21,103 @@ import {
   type VolumeMapUpdate,
   type WatchVolumesRequest,
 } from '@kelp/rpc';
-import { KelpError } from '@kelp/service';
-import type { Cluster } from './cluster';
-import { namespaceCollection } from './collections';
-import type { Growth } from './growth';
-import type { Replicated } from './state/command-log';
+import { KelpError, linkedSignal, unlessAborted } from '@kelp/service';
+import { parseKind } from '@kelp/topology';
+import { checkAssign, checkCount, keysPerLeaseMax, lookupsMax, namespaceCollection } from './requests';
 
-export const keysPerLeaseMax = 1_000_000;
-
-/** The master as other services see it. */
+/** A master as other services see it: it checks each request, and hands it to the leader, here or elsewhere. */
 export class Master implements MasterApi {
   constructor(
-    private readonly log: Replicated,
-    private readonly cluster: Cluster,
-    private readonly growth: Growth,
-    private readonly volumeSizeLimitBytes: number,
+    private readonly group: RaftGroup<number>,
+    /** Set while this master leads. */
+    private readonly ownLeader: () => MasterApi | undefined,
+    private readonly peers: Peers,
   ) {}
 
-  async heartbeat({ clusterId, report }: HeartbeatRequest): Promise<HeartbeatResponse> {
-    this.#refuseStranger(clusterId);
-    if (clusterId) await this.cluster.observe(required(report, 'report'));
-    return { clusterId: this.log.state.clusterId, volumeSizeLimitBytes: this.volumeSizeLimitBytes };
+  async heartbeat(request: HeartbeatRequest): Promise<HeartbeatResponse> {
+    required(request.report, 'report');
+    return this.#pass(request, (leader) => leader.heartbeat(request));
   }
 
-  async registerNamespace({
-    clusterId,
-    filerGroup,
-    storeId,
-  }: RegisterNamespaceRequest): Promise<RegisterNamespaceResponse> {
-    this.#refuseStranger(clusterId);
-    const collection = namespaceCollection(filerGroup);
-    const { state } = this.log;
-    if (!state.storeIds.has(filerGroup)) {
-      await this.log.propose({ type: 'claimNamespace', filerGroup, storeId });
+  async registerNamespace(request: RegisterNamespaceRequest): Promise<RegisterNamespaceResponse> {
+    namespaceCollection(request.filerGroup);
+    return this.#pass(request, (leader) => leader.registerNamespace(request));
+  }
+
+  async leaseKeys(request: LeaseKeysRequest): Promise<KeyRange> {
+    checkCount('keys', request.count, keysPerLeaseMax);
+    return this.#pass(request, (leader) => leader.leaseKeys(request));
+  }
+
+  async assign(request: AssignRequest): Promise<AssignResponse> {
+    checkAssign(request);
+    return this.#pass({}, (leader) => leader.assign(request));
+  }
+
+  async findWritable(request: FindWritableRequest): Promise<VolumeLocation> {
+    parseKind(required(request.kind, 'kind'));
+    return this.#pass(request, (leader) => leader.findWritable(request));
+  }
+
+  async lookupVolumes(request: LookupVolumesRequest): Promise<LookupVolumesResponse> {
+    checkCount('volumes', request.volumeIds.length, lookupsMax);
+    return this.#pass(request, (leader) => leader.lookupVolumes(request));
+  }
+
+  async *watchVolumes(request: WatchVolumesRequest, stop: AbortSignal): AsyncIterable<VolumeMapUpdate> {
+    if (request.kind) parseKind(request.kind);
+    const leader = this.#leader(request);
+    const { signal, release } = linkedSignal(stop, this.group.leaderChange);
+    try {
+      yield* leader.watchVolumes(request, signal);
+    } finally {
+      release();
     }
-    if (state.storeIds.get(filerGroup) !== storeId) {
-      const advice = "start it on that filer's folder, or give it a -filerGroup of its own";
-      throw new KelpError('Forbidden', `this cluster already has a filer with another store; ${advice}`);
-    }
-    return { clusterId: state.clusterId, collection };
   }
 
-  async leaseKeys({ clusterId, count }: LeaseKeysRequest): Promise<KeyRange> {
+  describeCluster(): Promise<ClusterDescription> {
+    return this.#pass({}, (leader) => leader.describeCluster({}));
+  }
+
+  checkRoom(): Promise<Empty> {
+    return this.#pass({}, (leader) => leader.checkRoom({}));
+  }
+
+  removeMaster(request: MasterRef): Promise<Empty> {
+    return this.#pass({}, (leader) => leader.removeMaster(request));
+  }
+
+  async transferLeadership(request: MasterRef): Promise<Empty> {
+    // Here a change of leader is the goal, and no reason to give up.
+    return this.#leader({}).transferLeadership(request);
+  }
+
+  async #pass<Answer>(
+    from: { clusterId?: string },
+    call: (leader: MasterApi) => Promise<Answer>,
+  ): Promise<Answer> {
+    const leader = this.#leader(from);
+    if (leader === this.ownLeader()) return call(leader);
+    return unlessAborted(this.group.leaderChange, call(leader), 'the leading master has changed');
+  }
+
+  #leader({ clusterId = '' }: { clusterId?: string }): MasterApi {
     this.#refuseStranger(clusterId);
-    if (count < 1 || count > keysPerLeaseMax) {
-      throw new KelpError('InvalidArgument', `a lease has 1 to ${keysPerLeaseMax} keys`);
-    }
-    return { first: await this.log.propose({ type: 'leaseKeys', count }), count };
-  }
-
-  async findWritable({ clusterId, collection }: FindWritableRequest): Promise<VolumeLocation> {
-    this.#refuseStranger(clusterId);
-    if (!this.namespaceCollections().includes(collection)) {
-      throw new KelpError(
-        'InvalidArgument',
-        `no filer has registered the collection ${JSON.stringify(collection)}`,
-      );
-    }
-    return this.growth.findWritable({ collection });
-  }
-
-  locateVolume({ clusterId, volumeId }: LocateVolumeRequest): Promise<VolumeLocation> {
-    return new Promise((resolve) => {
-      this.#refuseStranger(clusterId);
-      resolve(this.cluster.locate(volumeId));
-    });
-  }
-
-  watchVolumes({ clusterId }: WatchVolumesRequest, stop: AbortSignal): AsyncIterable<VolumeMapUpdate> {
-    this.#refuseStranger(clusterId);
-    return this.cluster.feed.watch(stop);
-  }
-
-  namespaceCollections(): string[] {
-    return [...this.log.state.storeIds.keys()].map(namespaceCollection);
+    const own = this.ownLeader();
+    if (own) return own;
+    const { isLeader, leader, problem } = this.group.status;
+    if (leader !== undefined && !isLeader) return this.peers.masters.at(leader);
+    throw new KelpError('Unavailable', `the masters have no leader: ${problem ?? 'one is taking over'}`);
   }
 
   /** A master that lost its folder would issue file ids again, and new data would overwrite old. */
   #refuseStranger(clusterId: string): void {
-    const own = this.log.state.clusterId;
-    if (clusterId === '' || clusterId === own) return;
+    const own = this.group.groupId;
+    if (clusterId === '' || own === '' || clusterId === own) return;
     const advice = "check -master, and that the master's -mdir is the folder that it had before";
     throw new KelpError(
       'Forbidden',
-      `this data belongs to cluster ${clusterId}, but the master leads ${own}; ${advice}`,
+      `this data belongs to cluster ${clusterId}, but the master belongs to ${own}; ${advice}`,
     );
   }
 }

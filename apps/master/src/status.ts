@@ -1,6 +1,7 @@
 // The master's view of the cluster, with the field names of SeaweedFS's /dir/status.
+import { type ClusterDescription, required, type VolumeLocation } from '@kelp/rpc';
 import { hostAndPort, parseAddress } from '@kelp/service';
-import type { DiskFacts, ServerFacts } from '@kelp/topology';
+import { copyCountOf, type DiskFacts, kindKey, type ServerFacts } from '@kelp/topology';
 
 export function httpUrlOf(address: string): string {
   const { host, port } = parseAddress(address);
@@ -35,9 +36,21 @@ function describeNode({ serverId, address, publicUrl, disks }: ServerFacts): obj
   };
 }
 
-export function describeTopology(servers: readonly ServerFacts[]): object {
+function describeLayout(volumes: readonly VolumeLocation[]): object {
+  const kind = required(volumes[0]?.kind ?? null, 'kind');
+  const idsWhere = (test: (volume: VolumeLocation) => boolean): number[] =>
+    volumes.filter(test).map(({ volumeId }) => volumeId);
+  const copyCount = copyCountOf(kind.replication);
+  return {
+    ...kind,
+    ttl: '',
+    writables: idsWhere(({ writable }) => writable),
+    degraded: idsWhere(({ holders }) => holders.filter(({ isInSync }) => isInSync).length < copyCount),
+  };
+}
+
+export function describeTopology({ servers, volumes }: ClusterDescription): object {
   const disks = servers.flatMap((server) => server.disks);
-  const volumes = disks.flatMap((disk) => disk.volumes);
   return {
     ...capacityOf(disks),
     DataCenters: groupBy(servers, ({ dataCenter }) => dataCenter).map(([Id, inCenter]) => ({
@@ -47,12 +60,8 @@ export function describeTopology(servers: readonly ServerFacts[]): object {
         DataNodes: inRack.map(describeNode),
       })),
     })),
-    Layouts: groupBy(volumes, ({ collection }) => collection).map(([collection, inCollection]) => ({
-      collection,
-      replication: '000',
-      ttl: '',
-      diskType: 'hdd',
-      writables: inCollection.filter(({ writable }) => writable).map(({ id }) => id),
-    })),
+    Layouts: groupBy(volumes, ({ kind }) => kindKey(required(kind, 'kind'))).map(([, ofKind]) =>
+      describeLayout(ofKind),
+    ),
   };
 }

@@ -68,6 +68,7 @@ const s3CodeOf: Record<ErrorCode, S3ErrorCode> = {
   NotEmpty: 'BucketNotEmpty',
   NotFound: 'NoSuchKey',
   NotImplemented: 'NotImplemented',
+  PlacementUnmet: 'ServiceUnavailable',
   PreconditionFailed: 'PreconditionFailed',
   ReadOnly: 'ServiceUnavailable',
   StaleSettings: 'ServiceUnavailable',

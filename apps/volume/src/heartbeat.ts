@@ -1,18 +1,20 @@
-import { randomUUID } from 'node:crypto';
-import type { MasterApi, ServerReport } from '@kelp/rpc';
-import { BackgroundJob, KelpError, messageOf, type Runtime } from '@kelp/service';
+import type { AnyMaster } from '@kelp/client';
+import { leaseMs } from '@kelp/replication';
+import type { HeartbeatRequest, ServerReport } from '@kelp/rpc';
+import { BackgroundJob, KelpError, messageOf, randomId, type Runtime } from '@kelp/service';
 import type { Identity } from './identity';
 import type { VolumeSet } from './volume-set';
 
-const pulseMs = 1000;
-/** Until the master answers, it is tried more often, so that start order costs little. */
+/** Each answer renews the lease, which so outlasts an election among the masters. */
+const pulseMs = leaseMs / 5;
+/** Until a master answers, it is tried more often, so that start order and elections cost little. */
 const retryMs = 100;
 
 export type Whereabouts = Pick<ServerReport, 'address' | 'publicUrl' | 'dataCenter' | 'rack'>;
 
-/** Tells the master what this server holds: every second, and at once when a volume stops taking writes. */
+/** Tells the master what this server holds, and learns its parts: regularly, and at once when there is news. */
 export class Heartbeat {
-  readonly #incarnation = randomUUID();
+  readonly incarnation: string;
   #sequence = 0;
   #problem: string | undefined = 'it has not answered yet';
   #job: BackgroundJob | undefined;
@@ -21,13 +23,16 @@ export class Heartbeat {
     private readonly whereabouts: Whereabouts,
     private readonly identity: Identity,
     private readonly volumes: VolumeSet,
-  ) {}
+    private readonly runtime: Runtime,
+  ) {
+    this.incarnation = randomId(runtime.random);
+  }
 
-  start(master: MasterApi, runtime: Runtime): this {
+  start(master: AnyMaster): this {
     const step = (): Promise<'busy' | 'idle'> => this.#beat(master);
     this.#job = new BackgroundJob(
       { name: 'report to the master', intervalMs: pulseMs, retryMs, step },
-      runtime,
+      this.runtime,
     );
     return this;
   }
@@ -37,14 +42,14 @@ export class Heartbeat {
   }
 
   report(): ServerReport {
-    const { serverId } = this.identity;
-    const disks = this.volumes.report();
+    const { incarnation, identity, volumes } = this;
+    const { serverId } = identity;
     return {
       ...this.whereabouts,
       serverId,
-      incarnation: this.#incarnation,
+      incarnation,
       sequence: ++this.#sequence,
-      disks,
+      disks: volumes.report(),
     };
   }
 
@@ -58,14 +63,19 @@ export class Heartbeat {
     await this.#job?.close();
   }
 
-  async #beat(master: MasterApi): Promise<'busy' | 'idle'> {
+  async #beat(master: AnyMaster): Promise<'busy' | 'idle'> {
     const { clusterId } = this.identity;
+    let askedAtMs = 0;
+    const request = (): HeartbeatRequest => {
+      askedAtMs = this.runtime.clock.monotonic();
+      return { clusterId, report: this.report() };
+    };
     try {
-      await this.volumes.measureFreeSpace();
-      const answer = await master.heartbeat({ clusterId, report: this.report() });
+      const answer = await master.heartbeat(request);
       // Under another limit, the report that was just sent may have called a full volume writable.
       const isOutdated = this.volumes.sizeLimitBytes !== answer.volumeSizeLimitBytes;
-      this.volumes.sizeLimitBytes = answer.volumeSizeLimitBytes;
+      if (isOutdated) this.volumes.sizeLimitBytes = answer.volumeSizeLimitBytes;
+      for (const assignment of answer.assignments) this.volumes.assign(assignment, askedAtMs);
       if (!clusterId) await this.identity.join(answer.clusterId);
       if (!clusterId || isOutdated) return 'busy';
       this.#problem = undefined;

@@ -1,7 +1,6 @@
-import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { listVolumes } from '@kelp/needle';
-import { type Disk, KelpError, RecordFile } from '@kelp/service';
+import { KelpError, randomId, RecordFile, type Runtime } from '@kelp/service';
 
 const formatVersion = 1;
 
@@ -18,7 +17,11 @@ export class Identity {
     private readonly files: RecordFile<StoredIdentity>[],
   ) {}
 
-  static async load(disk: Disk, folders: readonly string[]): Promise<Identity> {
+  static async load(
+    { disk, random }: Runtime,
+    folders: readonly string[],
+    givenId: string | undefined,
+  ): Promise<Identity> {
     const blank: RecordFile<StoredIdentity>[] = [];
     let first: (StoredIdentity & { folder: string }) | undefined;
     for (const folder of folders) {
@@ -42,7 +45,15 @@ export class Identity {
       }
     }
 
-    const identity = new Identity(first?.serverId ?? randomUUID(), '', blank);
+    if (first && givenId !== undefined && givenId !== first.serverId) {
+      const advice = `start it with -id=${first.serverId} or with none`;
+      throw new KelpError(
+        'Forbidden',
+        `${first.folder} belongs to another volume server than ${givenId}; ${advice}`,
+      );
+    }
+
+    const identity = new Identity(first?.serverId ?? givenId ?? randomId(random), '', blank);
     if (first) await identity.join(first.clusterId);
     return identity;
   }

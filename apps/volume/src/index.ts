@@ -1,7 +1,6 @@
 import type { Hosting, RunningService } from '@kelp/client';
-import { volumeService } from '@kelp/rpc';
+import { replicaService, volumeService } from '@kelp/rpc';
 import {
-  BackgroundJob,
   type HttpReply,
   type HttpRequest,
   innerApiHandler,
@@ -11,42 +10,33 @@ import {
   Teardown,
 } from '@kelp/service';
 import { hasRoom } from '@kelp/topology';
-import { Heartbeat, type Whereabouts } from './heartbeat';
+import { receiveBatch } from './http/batches';
 import { BlobRoutes } from './http/blobs';
 import { ChunkRoutes } from './http/chunks';
 import { describeVolumes } from './http/status';
-import { Identity } from './identity';
-import { VolumeServer } from './volume-server';
-import { type FolderConfig, VolumeSet } from './volume-set';
+import { openVolumeServer, type VolumeNodeConfig } from './node';
 
-/** Bounds what a start after a crash has to replay. */
-const checkpointMs = 2000;
+export { openVolumeServer, type VolumeNode } from './node';
+
 const chunksRoot = '/chunks/';
 
-export interface VolumeConfig extends Omit<Whereabouts, 'address'> {
-  readonly folders: readonly FolderConfig[];
-  readonly master: string;
+export interface VolumeConfig extends VolumeNodeConfig {
   readonly blobBytesMax: number;
 }
 
 export function startVolumeServer(config: VolumeConfig, hosting: Hosting): Promise<RunningService> {
-  const { runtime, peers, address, allowedHosts } = hosting;
-  const { publicUrl, dataCenter, rack } = config;
+  const { runtime, allowedHosts } = hosting;
+  const { log } = runtime;
   return Teardown.guard(async (teardown) => {
-    const paths = config.folders.map(({ path }) => path);
-    for (const path of paths) teardown.add(await runtime.disk.claimFolder(path));
-    const identity = await Identity.load(runtime.disk, paths);
-    const volumes = teardown.add(new VolumeSet(config.folders, runtime));
-    await volumes.load();
-
-    const heartbeat = new Heartbeat({ address, publicUrl, dataCenter, rack }, identity, volumes);
-    const server = new VolumeServer(identity, volumes, heartbeat, runtime.clock);
+    const node = teardown.add(await openVolumeServer(config, hosting));
+    const { server, replicas, volumes, heartbeat } = node;
     const blobs = new BlobRoutes(server, volumes, config.blobBytesMax, runtime);
     const chunks = new ChunkRoutes(server, runtime.memory);
 
     async function route(request: HttpRequest, parameters: Parameters): Promise<HttpReply> {
       const { path } = request;
       if (path === '/status') return jsonReply(200, describeVolumes(volumes), parameters);
+      if (path === '/batches') return receiveBatch(node, request, parameters);
       if (path.startsWith(chunksRoot)) {
         return chunks.route(path.slice(chunksRoot.length), request, parameters);
       }
@@ -59,23 +49,19 @@ export function startVolumeServer(config: VolumeConfig, hosting: Hosting): Promi
         throw new KelpError('NoSpace', 'each disk is full, has failed or has its -max volumes');
       }
     }
-    async function checkpoint(): Promise<'idle'> {
-      for (const volume of volumes.all()) await volume.checkpoint();
-      return 'idle';
-    }
 
-    peers.volumeServers.host(address, server);
     teardown.add(
-      new BackgroundJob({ name: 'checkpoint volumes', intervalMs: checkpointMs, step: checkpoint }, runtime),
-    );
-    teardown.add(hosting.rpc.serve(volumeService, server, runtime.log));
-    teardown.add(
-      hosting.http.serve(
-        innerApiHandler({ log: runtime.log, allowedHosts, checkReady, route }),
-        hosting.idleMs,
+      hosting.rpc.serve(
+        [
+          [volumeService, server],
+          [replicaService, replicas],
+        ],
+        log,
       ),
     );
-    teardown.add(heartbeat.start(peers.masters.at(config.master), runtime));
+    teardown.add(
+      hosting.http.serve(innerApiHandler({ log, allowedHosts, checkReady, route }), hosting.idleMs),
+    );
     return { checkReady, close: teardown.close };
   });
 }

@@ -1,20 +1,24 @@
-import { streamedChunkBytesMax, type VolumeClient } from '@kelp/client';
+import { type Peers, streamedChunkBytesMax, type VolumeClient } from '@kelp/client';
 import { crc32c } from '@kelp/native';
-import { type FileId, type Needle, parseFileId } from '@kelp/needle';
+import { type FileId, type Needle, type OtherCopy, parseFileId } from '@kelp/needle';
 import type {
   ChunkData,
   ChunkRef,
   CreateVolumeRequest,
   Empty,
   ReadChunkRequest,
+  ReadDataFileRequest,
   ServerReport,
   VolumeRef,
   WriteChunkRequest,
 } from '@kelp/rpc';
-import { type Clock, hasCode, KelpError } from '@kelp/service';
+import { type Clock, copyInto, hasCode, KelpError, MiB } from '@kelp/service';
+import { parseReplication } from '@kelp/topology';
 import type { Heartbeat } from './heartbeat';
 import type { Identity } from './identity';
 import type { VolumeSet } from './volume-set';
+
+const dataFileReadBytesMax = 1 * MiB;
 
 /** A volume server as other services see it. */
 export class VolumeServer implements VolumeClient {
@@ -22,6 +26,7 @@ export class VolumeServer implements VolumeClient {
     private readonly identity: Identity,
     private readonly volumes: VolumeSet,
     private readonly heartbeat: Heartbeat,
+    private readonly peers: Peers,
     private readonly clock: Clock,
   ) {}
 
@@ -29,20 +34,37 @@ export class VolumeServer implements VolumeClient {
     return Promise.resolve(this.heartbeat.report());
   }
 
-  async createVolume({ serverId, disk, volumeId, collection }: CreateVolumeRequest): Promise<ServerReport> {
-    if (serverId !== this.identity.serverId) {
-      throw new KelpError('Unavailable', `server ${serverId} has left this address`);
+  reportSoon(): Promise<Empty> {
+    this.heartbeat.beatNow();
+    return Promise.resolve({});
+  }
+
+  async createVolume({
+    incarnation,
+    disk,
+    volumeId,
+    collection,
+    replication,
+  }: CreateVolumeRequest): Promise<ServerReport> {
+    if (incarnation !== this.heartbeat.incarnation) {
+      throw new KelpError('Unavailable', 'another process has this address now');
     }
     if (volumeId === 0 || !/^[\w.-]*$/.test(collection)) {
       throw new KelpError('InvalidArgument', 'a volume needs an id above 0 and a plain collection name');
     }
-    await this.volumes.create(disk, { id: volumeId, collection });
+    const wanted = {
+      id: volumeId,
+      collection,
+      replication: parseReplication(replication),
+      isReplacement: false,
+    };
+    await this.volumes.create(disk, wanted);
     return this.heartbeat.report();
   }
 
   checkWritable({ volumeId }: VolumeRef): Promise<Empty> {
     return new Promise((resolve) => {
-      this.volumes.getWritable(volumeId);
+      this.volumes.getWritable(volumeId).member?.checkWritable('put');
       resolve({});
     });
   }
@@ -70,7 +92,7 @@ export class VolumeServer implements VolumeClient {
 
   async readChunkInto({ fileId, offset }: Omit<ReadChunkRequest, 'length'>, target: Buffer): Promise<void> {
     const id = parseFileId(fileId);
-    await this.volumes.get(id.volumeId).readSlice(id, offset, target);
+    await this.volumes.get(id.volumeId).readChunk(id, offset, target);
   }
 
   async deleteChunk({ fileId }: ChunkRef): Promise<Empty> {
@@ -79,14 +101,43 @@ export class VolumeServer implements VolumeClient {
     return {};
   }
 
+  async readDataFile({ volumeId, offset, length }: ReadDataFileRequest): Promise<ChunkData> {
+    if (length > dataFileReadBytesMax) {
+      throw new KelpError('TooLarge', `one read may have ${dataFileReadBytesMax} bytes`);
+    }
+    const data = Buffer.allocUnsafe(length);
+    await this.volumes.get(volumeId).volume.log.read(offset, data);
+    return { data };
+  }
+
+  readBlob(id: FileId, allocate: (size: number) => Buffer | Promise<Buffer>): Promise<Needle> {
+    const held = this.volumes.get(id.volumeId);
+    return held.readBlob(id, allocate, () =>
+      held.others.map(({ address }) => this.#copyAt(address, id.volumeId)),
+    );
+  }
+
   async put(id: FileId, needle: Needle): Promise<void> {
+    const held = this.volumes.get(id.volumeId);
     try {
-      const volume = this.volumes.getWritable(id.volumeId, needle.data.length);
-      await volume.put(id, needle);
-      if (volume.isFull) this.heartbeat.beatNow();
+      await this.volumes.getWritable(id.volumeId, needle.data.length).put(id, needle);
+      if (held.volume.isFull) this.heartbeat.beatNow();
     } catch (error) {
-      if (hasCode(error, 'NoSpace', 'Unavailable')) this.heartbeat.beatNow();
+      if (hasCode(error, 'NoSpace') || !held.isInService) this.heartbeat.beatNow();
       throw error;
     }
+  }
+
+  #copyAt(address: string, volumeId: number): OtherCopy {
+    return async (offset, target) => {
+      for (let at = 0; at < target.length; at += dataFileReadBytesMax) {
+        const request = {
+          volumeId,
+          offset: offset + at,
+          length: Math.min(target.length - at, dataFileReadBytesMax),
+        };
+        copyInto(target, at, (await this.peers.volumeServers.at(address).readDataFile(request)).data);
+      }
+    };
   }
 }

@@ -2,14 +2,18 @@ import type { RpcServer } from '@kelp/rpc';
 import type { HttpServer, Runtime } from '@kelp/service';
 import type { Peers } from './peers';
 
-/** What the command gives a master, volume server or filer to run with. Its ports are already bound. */
-export interface Hosting {
+/** What a service needs apart from its ports, which a simulator can give it too. */
+export interface Surroundings {
   readonly runtime: Runtime;
   readonly peers: Peers;
-  readonly http: HttpServer;
-  readonly rpc: RpcServer;
   /** Where others reach it. */
   readonly address: string;
+}
+
+/** What the command gives a master, volume server or filer to run with. Its ports are already bound. */
+export interface Hosting extends Surroundings {
+  readonly http: HttpServer;
+  readonly rpc: RpcServer;
   /** For a port on loopback, the other names that it answers to. */
   readonly allowedHosts: readonly string[] | undefined;
   readonly idleMs: number;

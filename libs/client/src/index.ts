@@ -1,10 +1,14 @@
+export type { AnyMaster } from './any-master';
 export * from './collections';
-export type { ChunkStore } from './content/chunk-store';
+export { ChunkStore } from './content/chunk-store';
 export * from './content/chunks';
 export * from './content/content-client';
+export { KeySupply } from './content/key-supply';
 export type { WritePlan } from './content/writer';
+export * from './grpc-dialer';
 export * from './hosting';
 export * from './paths';
 export * from './peers';
-export { streamedChunkBytesMax, type VolumeClient } from './volume-client';
+export { remoteVolumeClient, streamedChunkBytesMax, type VolumeClient } from './volume-client';
+export * from './volume-map';
 export * from './write-condition';

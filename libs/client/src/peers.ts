@@ -1,16 +1,16 @@
-import {
-  Connection,
-  type FilerApi,
-  filerService,
-  type MasterApi,
-  masterService,
-  type VolumeApi,
-  volumeService,
-  withRetries,
-} from '@kelp/rpc';
-import { type Clock, parseAddress, Teardown } from '@kelp/service';
-import type { ChunkHttp } from './chunk-http';
-import { remoteVolumeClient, type VolumeClient } from './volume-client';
+import type { FilerApi, MasterApi, RaftApi, ReplicaApi } from '@kelp/rpc';
+import type { Clock } from '@kelp/service';
+import { AnyMaster } from './any-master';
+import type { VolumeClient } from './volume-client';
+
+/** Makes a client for a service in another process. */
+export interface Dialer {
+  master(address: string): MasterApi;
+  raft(address: string): RaftApi;
+  filer(address: string): FilerApi;
+  volumeServer(address: string): VolumeClient;
+  replica(address: string): ReplicaApi;
+}
 
 /** The services of one kind, by their address as `formatAddress` writes it. */
 class Directory<Client> {
@@ -34,40 +34,22 @@ class Directory<Client> {
 
 /** How one process reaches other services, whether they run in it or elsewhere. */
 export class Peers {
-  readonly masters = new Directory((address) => this.#connectMaster(address));
-  readonly filers = new Directory((address) => this.#connectFiler(address));
-  readonly volumeServers = new Directory((address) => this.#connectVolumeServer(address));
-  readonly #teardown = new Teardown();
+  readonly masters = new Directory((address) => this.dialer.master(address));
+  readonly raftNodes = new Directory((address) => this.dialer.raft(address));
+  readonly filers = new Directory((address) => this.dialer.filer(address));
+  readonly volumeServers = new Directory((address) => this.dialer.volumeServer(address));
+  readonly replicas = new Directory((address) => this.dialer.replica(address));
+  readonly #anyMasters = new Directory(
+    (addresses) => new AnyMaster(addresses.split(','), (address) => this.masters.at(address), this.clock),
+  );
 
-  constructor(private readonly clock: Clock) {}
+  constructor(
+    private readonly dialer: Dialer,
+    private readonly clock: Clock,
+  ) {}
 
-  close(): Promise<void> {
-    return this.#teardown.close();
-  }
-
-  #open(role: string, address: string): Connection {
-    return this.#teardown.add(new Connection(role, parseAddress(address)));
-  }
-
-  #connectMaster(address: string): MasterApi {
-    return this.#open('master', address).client(masterService, 'unary') as MasterApi;
-  }
-
-  #connectFiler(address: string): FilerApi {
-    const filer = this.#open('filer', address).client(filerService, 'batched') as FilerApi;
-    // These ask how things stand now, so they fail at once.
-    const { describe, checkReady, getRootKeys } = filer;
-    return { ...withRetries(filer, this.clock), describe, checkReady, getRootKeys };
-  }
-
-  #connectVolumeServer(address: string): VolumeClient {
-    const rpc = this.#open('volume server', address).client(volumeService, 'batched') as VolumeApi;
-    // undici is slow to load, and a process that holds its own volumes never needs it.
-    let http: Promise<ChunkHttp> | undefined;
-    const openHttp = async (): Promise<ChunkHttp> => {
-      const { ChunkHttp } = await import('./chunk-http');
-      return this.#teardown.add(new ChunkHttp(parseAddress(address)));
-    };
-    return remoteVolumeClient(rpc, () => (http ??= openHttp()));
+  /** All who start from the same addresses share what is learned about the masters. */
+  anyMaster(addresses: readonly string[]): AnyMaster {
+    return this.#anyMasters.at(addresses.join());
   }
 }

@@ -1,6 +1,6 @@
-import type { ReadChunkRequest, VolumeApi, WriteChunkRequest } from '@kelp/rpc';
+import type { ReadChunkRequest, ReplicaApi, VolumeApi } from '@kelp/rpc';
 import { copyInto, KelpError, KiB } from '@kelp/service';
-import type { ChunkHttp } from './chunk-http';
+import type { BulkTransport } from './bulk-http';
 
 /** Up to here a chunk is cheaper on the batched stream than in an HTTP request of its own. */
 export const streamedChunkBytesMax = 64 * KiB;
@@ -10,25 +10,26 @@ export interface VolumeClient extends VolumeApi {
   readChunkInto(request: Omit<ReadChunkRequest, 'length'>, target: Buffer): Promise<void>;
 }
 
-/** Sends small chunks over `rpc` and large ones over HTTP. */
-export function remoteVolumeClient(rpc: VolumeApi, http: () => Promise<ChunkHttp>): VolumeClient {
-  async function writeLarge(request: WriteChunkRequest): Promise<object> {
-    await (await http()).write(request);
-    return {};
-  }
-
+/** Sends small chunks over `rpc` and large ones over `bulk`. */
+export function remoteVolumeClient(rpc: VolumeApi, bulk: BulkTransport): VolumeClient {
   return {
     ...rpc,
-    writeChunk: (request) =>
-      request.data.length > streamedChunkBytesMax ? writeLarge(request) : rpc.writeChunk(request),
+    writeChunk: (request) => (request.data.length > streamedChunkBytesMax ? bulk : rpc).writeChunk(request),
 
     async readChunkInto({ fileId, offset }, target) {
-      if (target.length > streamedChunkBytesMax) return (await http()).read(fileId, offset, target);
+      if (target.length > streamedChunkBytesMax) return bulk.readChunkInto({ fileId, offset }, target);
       const { data } = await rpc.readChunk({ fileId, offset, length: target.length });
       if (data.length !== target.length) {
         throw new KelpError('Corrupt', `chunk ${fileId} came with a wrong length`);
       }
       copyInto(target, 0, data);
     },
+  };
+}
+
+export function remoteReplicaClient(rpc: ReplicaApi, bulk: BulkTransport): ReplicaApi {
+  return {
+    ...rpc,
+    ship: (request) => (request.data.length > streamedChunkBytesMax ? bulk : rpc).ship(request),
   };
 }

@@ -1,84 +1,165 @@
-import type { FilerInfo, MasterApi, VolumeLocation } from '@kelp/rpc';
-import { BackgroundJob, KelpError, type Runtime, shared } from '@kelp/service';
+import {
+  type FilerInfo,
+  required,
+  type VolumeHolder,
+  type VolumeKind,
+  type VolumeLocation,
+  type VolumeMapUpdate,
+} from '@kelp/rpc';
+import { BackgroundJob, KelpError, type Runtime, SharedByKey } from '@kelp/service';
+import { kindKey, withDefaults } from '@kelp/topology';
+import type { AnyMaster } from './any-master';
 import type { Peers } from './peers';
 import type { VolumeClient } from './volume-client';
 
-const rewatchMs = 250;
-/** How long writes prefer other volumes to one that has just failed. */
+const rewatchMs = 100;
+/** How long a volume or server that has just failed comes last. */
 const shunMs = 1000;
+
+/** Whatever is empty is as the namespace has it. */
+export type KindWish = Omit<VolumeKind, 'collection'>;
+
+/** One server's copy of a volume. */
+export interface VolumeCopy {
+  readonly volumeId: number;
+  readonly address: string;
+  readonly server: VolumeClient;
+}
+
+interface Known {
+  readonly primary: VolumeCopy | undefined;
+  /** The best first. They include those that the master has lost sight of, since it may be the one who is cut off. */
+  readonly copies: readonly (VolumeCopy & { serverId: string })[];
+}
 
 /** A copy of the master's map of volumes, kept current by push, so that the master is off the hot path. */
 export class VolumeMap {
-  readonly #master: MasterApi;
-  readonly #locations = new Map<number, VolumeLocation>();
-  readonly #writable = new Set<number>();
-  readonly #shunnedUntil = new Map<number, number>();
+  readonly #master: AnyMaster;
+  readonly #known = new Map<number, Known>();
+  /** The key of each writable volume's kind. */
+  readonly #writable = new Map<number, string>();
+  /** By volume id for writes, and by address for reads. */
+  readonly #shunnedUntil = new Map<number | string, number>();
+  readonly #searches = new SharedByKey<VolumeLocation>();
   readonly #watcher: BackgroundJob;
-  #turns: number[] = [];
+  readonly #turns = new Map<string, VolumeCopy[]>();
+  #usualKind: VolumeKind;
+  #usualKey = '';
 
   constructor(
-    readonly info: FilerInfo,
+    readonly info: Pick<FilerInfo, 'clusterId' | 'masters' | 'kind'>,
     private readonly peers: Peers,
-    private readonly runtime: Runtime,
+    private readonly runtime: Pick<Runtime, 'clock' | 'log'>,
   ) {
-    this.#master = peers.masters.at(info.masters[0] ?? '');
-    const step = (stop: AbortSignal): Promise<'idle'> => this.#watch(stop);
-    this.#watcher = new BackgroundJob({ name: 'watch volumes', intervalMs: rewatchMs, step }, runtime);
+    const { clusterId, masters, kind } = info;
+    this.#usualKind = required(kind, 'kind of volume');
+    this.#master = peers.anyMaster(masters);
+    const step = async (stop: AbortSignal): Promise<'idle'> => {
+      await this.#master.watchVolumes({ clusterId, kind }, stop, (update) => this.#learn(update));
+      return 'idle';
+    };
+    const job = { name: 'watch volumes', intervalMs: rewatchMs, retryMs: rewatchMs, step };
+    this.#watcher = new BackgroundJob(job, runtime);
   }
 
-  holderOf(volumeId: number): VolumeClient | Promise<VolumeClient> {
-    const holder = this.#locations.get(volumeId)?.holders[0];
-    return holder ? this.peers.volumeServers.at(holder.address) : this.#askForHolder(volumeId);
+  /** In the order in which to try them. */
+  copiesOf(volumeId: number): readonly VolumeCopy[] | Promise<readonly VolumeCopy[]> {
+    const copies = this.#known.get(volumeId)?.copies;
+    if (!copies) return this.#lookUp(volumeId).then((known) => known.copies);
+    if (this.#shunnedUntil.size === 0) return copies;
+    return copies.toSorted((a, b) => Number(this.#isShunned(a.address)) - Number(this.#isShunned(b.address)));
   }
 
-  /** Takes the collection's writable volumes in turn. */
-  pickWritable(): number | Promise<number> {
-    if (this.#turns.length === 0) this.#turns = [...this.#writable].filter((id) => !this.#isShunned(id));
-    return this.#turns.pop() ?? this.#askForWritable();
+  async primaryOf(volumeId: number): Promise<VolumeCopy> {
+    return this.#known.get(volumeId)?.primary ?? primaryIn(await this.#lookUp(volumeId), volumeId);
   }
 
-  shun(volumeId: number): void {
+  /** Takes the primaries of the writable volumes in turn. */
+  pickWritable(wish?: KindWish): VolumeCopy | Promise<VolumeCopy> {
+    const usual = this.#usualKind;
+    const kind = wish ? withDefaults({ ...wish, collection: usual.collection }, usual) : usual;
+    const key = wish ? kindKey(kind) : this.#usualKey;
+    return this.#turns.get(key)?.pop() ?? this.#refillTurns(key).pop() ?? this.#askForWritable(kind);
+  }
+
+  shunForWrites({ volumeId }: VolumeCopy): void {
     this.#shunnedUntil.set(volumeId, this.runtime.clock.monotonic() + shunMs);
-    this.#turns = [];
+    this.#turns.clear();
+  }
+
+  shunForReads({ address }: VolumeCopy): void {
+    this.#shunnedUntil.set(address, this.runtime.clock.monotonic() + shunMs);
   }
 
   close(): Promise<void> {
     return this.#watcher.close();
   }
 
-  #isShunned(volumeId: number): boolean {
-    const until = this.#shunnedUntil.get(volumeId);
+  #isShunned(what: number | string): boolean {
+    const until = this.#shunnedUntil.get(what);
     if (until === undefined) return false;
     if (until > this.runtime.clock.monotonic()) return true;
-    this.#shunnedUntil.delete(volumeId);
+    this.#shunnedUntil.delete(what);
     return false;
   }
 
-  async #watch(stop: AbortSignal): Promise<'idle'> {
-    for await (const { volumes } of this.#master.watchVolumes({ clusterId: this.info.clusterId }, stop)) {
-      for (const location of volumes) this.#learn(location);
+  #refillTurns(key: string): VolumeCopy[] {
+    const turns: VolumeCopy[] = [];
+    for (const [volumeId, itsKey] of this.#writable) {
+      const primary = this.#known.get(volumeId)?.primary;
+      if (primary && itsKey === key && !this.#isShunned(volumeId)) turns.push(primary);
     }
-    return 'idle';
+    if (turns.length > 0) this.#turns.set(key, turns);
+    return turns;
   }
 
-  #learn(location: VolumeLocation): void {
-    const { volumeId, collection, writable, holders } = location;
-    // A master that has just started knows no holders yet, and the last known one is still worth a try.
-    if (holders.length > 0) this.#locations.set(volumeId, location);
-    if (writable && collection === this.info.collection) this.#writable.add(volumeId);
-    else this.#writable.delete(volumeId);
-    this.#turns = [];
+  #learn({ volumes, defaults }: VolumeMapUpdate): void {
+    this.#usualKind = withDefaults(
+      required(this.info.kind, 'kind of volume'),
+      required(defaults, 'defaults'),
+    );
+    this.#usualKey = kindKey(this.#usualKind);
+    for (const location of volumes) {
+      const { volumeId, kind, writable } = location;
+      const known = this.#merged(location);
+      if (known.copies.length > 0) this.#known.set(volumeId, known);
+      if (writable && kind?.collection === this.#usualKind.collection) {
+        this.#writable.set(volumeId, kindKey(kind));
+      } else this.#writable.delete(volumeId);
+    }
+    this.#turns.clear();
   }
 
-  async #askForHolder(volumeId: number): Promise<VolumeClient> {
-    const [holder] = (await this.#master.locateVolume({ clusterId: this.info.clusterId, volumeId })).holders;
-    if (!holder) throw new KelpError('Unavailable', `no live server holds volume ${volumeId}`);
-    return this.peers.volumeServers.at(holder.address);
+  #merged({ volumeId, holders }: VolumeLocation): Known {
+    const copyOf = ({ serverId, address }: VolumeHolder) => ({
+      volumeId,
+      serverId,
+      address,
+      server: this.peers.volumeServers.at(address),
+    });
+    const isGone = ({ serverId }: { serverId: string }): boolean =>
+      !holders.some((holder) => holder.serverId === serverId);
+    const copies = [...holders.map(copyOf), ...(this.#known.get(volumeId)?.copies.filter(isGone) ?? [])];
+    return { copies, primary: holders[0]?.isPrimary ? copies[0] : undefined };
   }
 
-  /** The answer is used once and not stored, since a later push may already have overtaken it. */
-  readonly #askForWritable = shared(async (): Promise<number> => {
-    const { clusterId, collection } = this.info;
-    return (await this.#master.findWritable({ clusterId, collection })).volumeId;
-  });
+  /** The master's answers are used once and not stored, since a later push may already have overtaken them. */
+  async #lookUp(volumeId: number): Promise<Known> {
+    const request = { clusterId: this.info.clusterId, volumeIds: [volumeId] };
+    const [lookup] = (await this.#master.ask((master) => master.lookupVolumes(request))).lookups;
+    if (lookup?.failure) throw KelpError.revive(lookup.failure.code, lookup.failure.message);
+    return this.#merged(required(lookup?.location ?? null, 'location'));
+  }
+
+  async #askForWritable(kind: VolumeKind): Promise<VolumeCopy> {
+    const request = { clusterId: this.info.clusterId, kind };
+    const search = (): Promise<VolumeLocation> => this.#master.ask((master) => master.findWritable(request));
+    const location = await this.#searches.run(kindKey(kind), search);
+    return primaryIn(this.#merged(location), location.volumeId);
+  }
+}
+
+function primaryIn({ primary }: Known, volumeId: number): VolumeCopy {
+  if (!primary) throw new KelpError('Unavailable', `volume ${volumeId} has no primary at the moment`);
+  return primary;
 }

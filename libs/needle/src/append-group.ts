@@ -1,6 +1,5 @@
 import { GiB, KelpError } from '@kelp/service';
 import type { FileId } from './file-id';
-import type { Ledger } from './ledger';
 import type { NeedleLocation } from './needle-index';
 import { encodeNeedle, encodeTombstone, type Needle, recordLength } from './record';
 
@@ -9,21 +8,24 @@ const dataBytesMax = 32 * GiB;
 
 export interface StagedRecord extends NeedleLocation {
   readonly id: FileId;
+  readonly key: bigint;
 }
 
 /** The records that go to the end of a volume with one write and one sync. */
 export class AppendGroup {
   readonly pieces: Buffer[] = [];
   readonly records: StagedRecord[] = [];
-  end: number;
   /** Append times rise strictly, even when the clock does not. */
   lastAppendNs: bigint;
   readonly #latest = new Map<bigint, StagedRecord>();
 
-  constructor(ledger: Ledger, nowMs: number) {
+  constructor(
+    public end: number,
+    earlierNs: bigint,
+    nowMs: number,
+  ) {
     const nowNs = BigInt(nowMs) * 1_000_000n;
-    this.end = ledger.end;
-    this.lastAppendNs = nowNs > ledger.lastAppendNs ? nowNs : ledger.lastAppendNs;
+    this.lastAppendNs = nowNs > earlierNs ? nowNs : earlierNs;
   }
 
   latest(key: bigint): StagedRecord | undefined {
@@ -39,7 +41,7 @@ export class AppendGroup {
     const end = this.end + recordLength(size);
     if (end > dataBytesMax) throw new KelpError('NoSpace', `volume ${id.volumeId} cannot grow past 32 GiB`);
 
-    const record = { id, offset: this.end, size, frameChecksum };
+    const record = { id, key: id.key, offset: this.end, size, frameChecksum };
     this.pieces.push(...pieces);
     this.records.push(record);
     this.#latest.set(id.key, record);

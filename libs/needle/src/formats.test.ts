@@ -57,7 +57,8 @@ test('the index agrees with a map through splits and removals', () => {
       for (const { first, count, step, put } of runs) {
         for (let n = first; n < first + count * step; n += step) {
           const location = { offset: (offset -= 8), size: put ? n + 1 : 0, frameChecksum: 2 ** 32 - 1 - n };
-          if (index.apply(keyOf(n), location)?.offset !== model.get(n)?.offset) disagreements++;
+          const halves = [Number(keyOf(n) >> 32n), Number(keyOf(n) & 0xffff_ffffn)];
+          if (index.apply(...halves, location)?.offset !== model.get(n)?.offset) disagreements++;
           if (put) model.set(n, location);
           else model.delete(n);
         }

@@ -1,26 +1,22 @@
 import { crc32c } from '@kelp/native';
 import { type DiskFile, Teardown } from '@kelp/service';
-import type { NeedleLocation } from './needle-index';
-import { alignmentBytes } from './record';
+import { countOf, entryAt, idxEntriesOf, idxEntryBytes, kidxEntryBytes, recordEnd } from './index-entries';
 import { emptyMark, type SyncMark, volumePath, type VolumePlace } from './volume-files';
 
-const idxEntryBytes = 16;
-/** An `.idx` entry followed by the record's frame checksum. */
-const kidxEntryBytes = 20;
-const deletedSize = -1;
 const entriesPerRead = 65_536;
 
 export type IndexProgress = Pick<SyncMark, 'recordCount' | 'idxChecksum' | 'kidxChecksum'>;
 
-function idxEntriesOf(kidxEntries: Buffer): Buffer {
-  const count = kidxEntries.length / kidxEntryBytes;
-  const entries = Buffer.allocUnsafe(count * idxEntryBytes);
-  for (let entry = 0; entry < count; entry++) {
-    for (let at = 0; at < idxEntryBytes; at += 4) {
-      entries.writeInt32BE(kidxEntries.readInt32BE(entry * kidxEntryBytes + at), entry * idxEntryBytes + at);
-    }
-  }
-  return entries;
+function advanced(
+  { recordCount, idxChecksum, kidxChecksum }: IndexProgress,
+  entries: Buffer,
+  idxEntries = idxEntriesOf(entries),
+): IndexProgress {
+  return {
+    recordCount: recordCount + countOf(entries),
+    idxChecksum: crc32c(idxEntries, idxChecksum),
+    kidxChecksum: crc32c(entries, kidxChecksum),
+  };
 }
 
 async function* readEntries(file: DiskFile, count: number, entryBytes: number): AsyncIterable<Buffer> {
@@ -68,23 +64,55 @@ export class IndexFiles {
   }
 
   /** Replays the entries that `mark` vouches for and goes on from there. Does nothing if they are damaged. */
-  async resume(
-    mark: IndexProgress,
-    visit: (key: bigint, location: NeedleLocation) => void,
-  ): Promise<boolean> {
+  async resume(mark: IndexProgress, visit: (entries: Buffer) => void): Promise<boolean> {
     if (!(await isIntact(this.kidx, mark.recordCount, kidxEntryBytes, mark.kidxChecksum))) return false;
-
-    for await (const entries of readEntries(this.kidx, mark.recordCount, kidxEntryBytes)) {
-      for (let at = 0; at < entries.length; at += kidxEntryBytes) {
-        visit(entries.readBigUInt64BE(at), {
-          offset: entries.readUInt32BE(at + 8) * alignmentBytes,
-          size: Math.max(0, entries.readInt32BE(at + 12)),
-          frameChecksum: entries.readUInt32BE(at + 16),
-        });
-      }
-    }
+    for await (const entries of readEntries(this.kidx, mark.recordCount, kidxEntryBytes)) visit(entries);
     this.#written = mark;
     return true;
+  }
+
+  /** What `mark` would have said when the data ended at `end`, unless its entries are damaged. */
+  async progressAt(end: number, mark: IndexProgress): Promise<IndexProgress | undefined> {
+    if (!(await isIntact(this.kidx, mark.recordCount, kidxEntryBytes, mark.kidxChecksum))) return undefined;
+    let progress: IndexProgress = { recordCount: 0, idxChecksum: 0, kidxChecksum: 0 };
+    for await (const entries of readEntries(this.kidx, mark.recordCount, kidxEntryBytes)) {
+      let count = countOf(entries);
+      while (count > 0 && entryAt(entries, count - 1).offset >= end) count--;
+      progress = advanced(progress, entries.subarray(0, count * kidxEntryBytes));
+    }
+    return progress;
+  }
+
+  /** The entries of the records that end after `from`, up to and with the first that ends after `to`. */
+  async entriesFrom(from: number, to: number): Promise<Buffer> {
+    // A flush may run meanwhile, but changes neither these bytes nor that part of the file.
+    const [storedCount, pending] = [this.#written.recordCount, this.#pending.subarray(0, this.#pendingBytes)];
+    const totalCount = storedCount + countOf(pending);
+    const inPending = (number: number): number => Math.max(0, number - storedCount) * kidxEntryBytes;
+    const slice = async (first: number, end: number): Promise<Buffer> => {
+      const recent = pending.subarray(inPending(first), inPending(end));
+      if (first >= storedCount) return recent;
+      const stored = Buffer.allocUnsafe((Math.min(end, storedCount) - first) * kidxEntryBytes);
+      const position = first * kidxEntryBytes;
+      if (!this.kidx.readCached(stored, position)) await this.kidx.read(stored, position);
+      return recent.length > 0 ? Buffer.concat([stored, recent]) : stored;
+    };
+    async function firstEndingAfter(position: number, low: number): Promise<number> {
+      for (let high = totalCount; low < high;) {
+        const middle = (low + high) >>> 1;
+        const entry =
+          middle < storedCount
+            ? entryAt(await slice(middle, middle + 1), 0)
+            : entryAt(pending, middle - storedCount);
+        if (recordEnd(entry) > position) high = middle;
+        else low = middle + 1;
+      }
+      return low;
+    }
+
+    const isRecent = pending.length > 0 && entryAt(pending, 0).offset <= from;
+    const first = await firstEndingAfter(from, isRecent ? storedCount : 0);
+    return slice(first, Math.min(totalCount, (await firstEndingAfter(to, first)) + 1));
   }
 
   /** Writes `.idx` anew from `.kidx` if it is lost or damaged, and says whether it was. */
@@ -107,32 +135,27 @@ export class IndexFiles {
     await this.kidx.truncate(this.#written.recordCount * kidxEntryBytes);
   }
 
-  add(key: bigint, { offset, size, frameChecksum }: NeedleLocation): void {
-    if (this.#pendingBytes === this.#pending.length) {
-      this.#pending = Buffer.concat([this.#pending], 2 * this.#pending.length + 64 * kidxEntryBytes);
-    }
-    let at = this.#pending.writeBigUInt64BE(key, this.#pendingBytes);
-    at = this.#pending.writeUInt32BE(offset / alignmentBytes, at);
-    at = this.#pending.writeInt32BE(size || deletedSize, at);
-    this.#pendingBytes = this.#pending.writeUInt32BE(frameChecksum, at);
+  add(entries: Buffer): void {
+    const size = this.#pendingBytes + entries.length;
+    if (size > this.#pending.length) this.#pending = Buffer.concat([this.#pending], 2 * size);
+    this.#pendingBytes += entries.copy(this.#pending, this.#pendingBytes);
   }
 
-  /** Writes and syncs the entries added before this call. One call at a time; a failed one can be repeated. */
-  async flush(): Promise<IndexProgress> {
-    const kidxEntries = this.#pending.subarray(0, this.#pendingBytes);
+  /**
+   * Writes and syncs the entries added before this call, but for the last `heldBackCount`.
+   * One call at a time; a failed one can be repeated.
+   */
+  async flush(heldBackCount = 0): Promise<IndexProgress> {
+    const kidxEntries = this.#pending.subarray(0, this.#pendingBytes - heldBackCount * kidxEntryBytes);
     const idxEntries = idxEntriesOf(kidxEntries);
-    const { recordCount, idxChecksum, kidxChecksum } = this.#written;
+    const { recordCount } = this.#written;
     await this.idx.write([idxEntries], recordCount * idxEntryBytes);
     await this.kidx.write([kidxEntries], recordCount * kidxEntryBytes);
     await Promise.all([this.idx.sync(), this.kidx.sync()]);
 
     this.#pending = Buffer.from(this.#pending.subarray(kidxEntries.length, this.#pendingBytes));
     this.#pendingBytes = this.#pending.length;
-    return (this.#written = {
-      recordCount: recordCount + kidxEntries.length / kidxEntryBytes,
-      idxChecksum: crc32c(idxEntries, idxChecksum),
-      kidxChecksum: crc32c(kidxEntries, kidxChecksum),
-    });
+    return (this.#written = advanced(this.#written, kidxEntries, idxEntries));
   }
 
   async close(): Promise<void> {

@@ -103,11 +103,8 @@ export class NeedleIndex {
     return page.read(page.search(high, low), high, low);
   }
 
-  /** Records a put, or a delete if the size is 0. Returns the location that this outdates. */
-  apply(key: bigint, location: NeedleLocation): NeedleLocation | undefined {
-    keyScratch.setBigUint64(0, key);
-    const high = keyScratch.getUint32(0);
-    const low = keyScratch.getUint32(4);
+  /** Records a put, or a delete if the size is 0, under the two halves of its key. Returns the location that this outdates. */
+  apply(high: number, low: number, location: NeedleLocation): NeedleLocation | undefined {
     const pageNumber = this.#findPage(high, low);
     const page = this.#pages[pageNumber]!;
     const slot = page.search(high, low);

@@ -2,7 +2,7 @@ import { crc32c } from '@kelp/native';
 import { type DiskFile, KelpError, MiB } from '@kelp/service';
 import { type FileId, formatFileId } from './file-id';
 import type { NeedleLocation } from './needle-index';
-import { decodeHead, decodeTail, headBytes, type Needle, type RecordHead } from './record';
+import { decodeHead, decodeTail, headBytes, type Needle, type RecordHead, recordLength } from './record';
 
 /** Beyond this, copying from the page cache would hold the event loop for too long. */
 const cachedReadBytesMax = 1 * MiB;
@@ -16,16 +16,7 @@ export class RecordReader {
   /** `record` takes the whole record, and the needle points into it. */
   async needle(id: FileId, location: NeedleLocation, record: Buffer): Promise<Needle> {
     if (!this.#readCached(record, location.offset)) await this.#read(id, record, location.offset);
-    const headData = record.subarray(0, headBytes);
-    const head = checkHead(id, location, headData);
-    const data = record.subarray(headBytes, headBytes + head.dataLength);
-    const tail = decodeTail(headData, record.subarray(headBytes + data.length), head);
-    if (tail?.frameChecksum !== location.frameChecksum) {
-      throw damaged(id, 'its header or attributes fail their checksum');
-    }
-    checkCookie(id, head.cookie);
-    if (tail.checksum !== crc32c(data, 0)) throw damaged(id, 'its data fails its checksum');
-    return { data, checksum: tail.checksum, attributes: tail.attributes };
+    return verifiedNeedle(id, location, record);
   }
 
   /** Fills `target` from the needle's data, unverified: the caller has checksums of its own. */
@@ -41,6 +32,23 @@ export class RecordReader {
 
   async cookie(id: FileId, location: NeedleLocation): Promise<number> {
     return (this.#cachedHead(id, location) ?? (await this.#head(id, location))).cookie;
+  }
+
+  /** Fills `target` with the file's bytes as they are, unless the file ends first. */
+  async bytes(target: Buffer, position: number): Promise<boolean> {
+    return this.#readCached(target, position) || (await this.data.read(target, position)) === target.length;
+  }
+
+  /** When a record was appended, or 0 if its frame is damaged. */
+  async appendTime({ offset, size, frameChecksum }: NeedleLocation): Promise<bigint> {
+    const headData = Buffer.alloc(headBytes);
+    await this.data.read(headData, offset);
+    const head = decodeHead(headData);
+    if (head?.size !== size) return 0n;
+    const tailData = Buffer.alloc(recordLength(size) - headBytes - head.dataLength);
+    await this.data.read(tailData, offset + headBytes + head.dataLength);
+    const tail = decodeTail(headData, tailData, head);
+    return tail?.frameChecksum === frameChecksum ? tail.appendedAtNs : 0n;
   }
 
   #cachedHead(id: FileId, location: NeedleLocation): RecordHead | undefined {
@@ -63,6 +71,19 @@ export class RecordReader {
       throw damaged(id, 'the data file ends inside it');
     }
   }
+}
+
+export function verifiedNeedle(id: FileId, location: NeedleLocation, record: Buffer): Needle {
+  const headData = record.subarray(0, headBytes);
+  const head = checkHead(id, location, headData);
+  const data = record.subarray(headBytes, headBytes + head.dataLength);
+  const tail = decodeTail(headData, record.subarray(headBytes + data.length), head);
+  if (tail?.frameChecksum !== location.frameChecksum) {
+    throw damaged(id, 'its header or attributes fail their checksum');
+  }
+  checkCookie(id, head.cookie);
+  if (tail.checksum !== crc32c(data, 0)) throw damaged(id, 'its data fails its checksum');
+  return { data, checksum: tail.checksum, attributes: tail.attributes };
 }
 
 function damaged(id: FileId, how: string): KelpError {

@@ -1,7 +1,8 @@
 import { type DiskFile, hasCode, type Log, messageOf, MiB, replaceFile } from '@kelp/service';
 import { DataScanner, type ScannedRecord } from './data-scanner';
+import { encodeEntries, lastEntryOf } from './index-entries';
 import type { IndexFiles } from './index-files';
-import { Ledger } from './ledger';
+import type { NeedleLocation } from './needle-index';
 import { alignmentBytes } from './record';
 import { markFile, superblockBytes, type SyncMark, volumePath, type VolumePlace } from './volume-files';
 
@@ -13,13 +14,23 @@ export interface RecoveryInput {
   readonly indexFiles: IndexFiles;
   readonly log: Log;
   readonly nowMs: number;
+  /** Its copies must stay equal, so it may have no gap. What it lacks, it gets from another. */
+  readonly isReplicated: boolean;
+  /** Records from here on are dropped, even if they are sound. */
+  readonly endAt: number;
+  /** Takes the index entries of all records, in order. */
+  readonly visit: (entries: Buffer) => void;
 }
 
 export interface Recovered {
-  readonly ledger: Ledger;
+  readonly end: number;
+  readonly lastRecord: NeedleLocation | undefined;
+  readonly lastAppendNs: bigint;
   /** Whether the mark no longer describes the files. */
   readonly changed: boolean;
-  /** Set if there is a torn tail. It needs room on the disk, and must succeed before anything is appended. */
+  /** Whether it found synced bytes to be gone or damaged. */
+  readonly isDamaged: boolean;
+  /** Set if there is a tail to drop. It needs room on the disk, and must succeed before anything is appended. */
   readonly trimTail: (() => Promise<void>) | undefined;
 }
 
@@ -28,41 +39,58 @@ export interface Recovered {
  * there is reported and left in place. Past it a write may have been torn, and only that is trimmed.
  */
 export class Recovery {
-  readonly #ledger = new Ledger();
+  #lastRecord: NeedleLocation | undefined;
+  #lastAppendNs = 0n;
+  #isDamaged = false;
 
   constructor(private readonly input: RecoveryInput) {}
 
   async run(): Promise<Recovered> {
-    const { data, indexFiles, log } = this.input;
-    const ledger = this.#ledger;
-    const mark = await this.#readMark();
+    const { data, indexFiles, log, endAt } = this.input;
+    const mark = await this.#rewound(await this.#readMark());
     const foundBytes = await data.size();
     // Without a mark, nothing is known to be torn.
-    const syncedBytes = mark?.dataBytes ?? Math.ceil(foundBytes / alignmentBytes) * alignmentBytes;
-    if (foundBytes < syncedBytes) {
-      log.error(
-        { foundBytes, syncedBytes },
-        'the data file has lost its end; needles there will read as damaged',
-      );
-      await data.truncate(syncedBytes);
-    }
+    const alignedBytes = Math.ceil(foundBytes / alignmentBytes) * alignmentBytes;
+    const syncedBytes = mark?.dataBytes ?? Math.min(alignedBytes, endAt);
+    if (foundBytes < syncedBytes) await this.#noteLostEnd(foundBytes, syncedBytes);
     const fileBytes = Math.max(foundBytes, syncedBytes);
-    const scanner = new DataScanner(data, fileBytes);
+    const scanner = new DataScanner(data, Math.min(fileBytes, endAt));
 
-    const resumed = mark !== undefined && (await indexFiles.resume(mark, (key, at) => ledger.enter(key, at)));
+    const resumed = mark !== undefined && (await indexFiles.resume(mark, (entries) => this.#visit(entries)));
     await indexFiles.dropUnvouched();
-    const markedNs = (ledger.lastAppendNs = BigInt(mark?.lastAppendNs ?? 0));
+    const markedNs = (this.#lastAppendNs = BigInt(mark?.lastAppendNs ?? 0));
     if (!resumed) await this.#rebuildIndex(scanner, syncedBytes);
     else if (await indexFiles.mendIdx()) log.warn('rebuilt a lost or damaged .idx file');
 
-    ledger.end = await this.#replayTail(scanner, syncedBytes, markedNs);
-    const tornAt = ledger.end;
-    const trimTail = tornAt < fileBytes ? () => this.#trimTail(tornAt, fileBytes) : undefined;
+    const end = await this.#replayTail(scanner, syncedBytes, markedNs);
+    const trimTail = end < fileBytes ? () => this.#trimTail(end, fileBytes) : undefined;
 
     const changed = !resumed || foundBytes !== syncedBytes;
     // After `kill -9`, what was just replayed may be only in the page cache.
     if (changed) await data.sync();
-    return { ledger, changed, trimTail };
+    const [lastRecord, lastAppendNs, isDamaged] = [this.#lastRecord, this.#lastAppendNs, this.#isDamaged];
+    return { end, lastRecord, lastAppendNs, changed, isDamaged, trimTail };
+  }
+
+  /** The mark goes back before the data does, or the shorter file would look damaged. */
+  async #rewound(mark: SyncMark | undefined): Promise<SyncMark | undefined> {
+    const { place, indexFiles, endAt } = this.input;
+    if (!mark || mark.dataBytes <= endAt) return mark;
+    const progress = await indexFiles.progressAt(endAt, mark);
+    const rewound = { ...mark, ...progress, dataBytes: endAt, lastAppendNs: '0' };
+    await markFile(place).write(rewound);
+    return rewound;
+  }
+
+  async #noteLostEnd(foundBytes: number, syncedBytes: number): Promise<void> {
+    const { data, log, isReplicated } = this.input;
+    log.error(
+      { foundBytes, syncedBytes },
+      'the data file has lost its end; needles there will read as damaged',
+    );
+    this.#isDamaged = true;
+    // A replica stays short, so that each start finds the damage until a rebuild has mended it.
+    if (!isReplicated) await data.truncate(syncedBytes);
   }
 
   async #readMark(): Promise<SyncMark | undefined> {
@@ -83,6 +111,7 @@ export class Recovery {
       const next = record && record.end <= syncedBytes ? record.end : offset + alignmentBytes;
       const end = record?.sound ? next : await scanner.findSoundRecord(next, syncedBytes);
       if (!record?.sound) log.error({ offset, bytes: end - offset }, 'damaged bytes in the data file');
+      this.#isDamaged ||= !record?.sound;
       // A damaged put is listed too, so that reading it is an error and not an older version.
       if (record?.end === next && (record.sound || record.size > 0)) await this.#enter(record);
       offset = end;
@@ -98,6 +127,7 @@ export class Recovery {
     for (let record = await scanner.recordAt(soundEnd); record; record = await scanner.recordAt(record.end)) {
       if (!record.sound || record.appendedAtNs <= markedNs) continue;
       if (record.offset > soundEnd) {
+        if (this.input.isReplicated) break;
         this.input.log.error(
           { offset: soundEnd, bytes: record.offset - soundEnd },
           'skipped torn or damaged records',
@@ -111,12 +141,16 @@ export class Recovery {
 
   async #enter(record: ScannedRecord): Promise<void> {
     const { indexFiles } = this.input;
-    this.#ledger.enter(record.key, record);
-    if (record.sound && record.appendedAtNs > this.#ledger.lastAppendNs) {
-      this.#ledger.lastAppendNs = record.appendedAtNs;
-    }
-    indexFiles.add(record.key, record);
+    const entries = encodeEntries([record]);
+    this.#visit(entries);
+    if (record.sound && record.appendedAtNs > this.#lastAppendNs) this.#lastAppendNs = record.appendedAtNs;
+    indexFiles.add(entries);
     if (indexFiles.pendingCount >= pendingEntriesMax) await indexFiles.flush();
+  }
+
+  #visit(entries: Buffer): void {
+    this.#lastRecord = lastEntryOf(entries) ?? this.#lastRecord;
+    this.input.visit(entries);
   }
 
   async #trimTail(from: number, to: number): Promise<void> {
@@ -132,7 +166,9 @@ export class Recovery {
     await data.sync();
     log.warn(
       { offset: from, bytes: to - from, keptIn },
-      'trimmed a torn write from the end of the data file',
+      from === this.input.endAt
+        ? 'dropped a tail that the primary does not have'
+        : 'trimmed a torn write from the end of the data file',
     );
   }
 }

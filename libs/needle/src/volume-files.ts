@@ -9,6 +9,8 @@ export interface VolumeName {
 export interface VolumePlace extends VolumeName {
   readonly disk: Disk;
   readonly folder: string;
+  /** Set for the files of a rebuild, which lie beside the volume's own. */
+  readonly isDraft?: boolean;
 }
 
 /** How far the files of a volume were synced at its last checkpoint. The data may be further on. */
@@ -23,6 +25,7 @@ export interface SyncMark {
 }
 
 export const superblockBytes = 8;
+export const singleCopy = '000';
 const needleVersion = 3;
 /** Covers `.kelp` and `.kidx`. */
 const sidecarVersion = 1;
@@ -35,8 +38,8 @@ export const emptyMark: SyncMark = {
   lastAppendNs: '0',
 };
 
-export function volumePath({ folder, collection, id }: VolumePlace, suffix: string): string {
-  return join(folder, `${collection ? `${collection}_` : ''}${id}${suffix}`);
+export function volumePath({ folder, collection, id, isDraft }: VolumePlace, suffix: string): string {
+  return join(folder, `${collection ? `${collection}_` : ''}${id}${isDraft ? '.rebuild' : ''}${suffix}`);
 }
 
 export function markFile(place: VolumePlace): RecordFile<SyncMark> {
@@ -51,10 +54,11 @@ export async function listVolumes(disk: Disk, folder: string): Promise<VolumePla
 }
 
 /** A volume exists once its `.dat` does, so that file appears last, and whole. */
-export async function createVolumeFiles(place: VolumePlace): Promise<void> {
-  const info = { version: needleVersion, replication: '000', bytesOffset: 4 };
+export async function createVolumeFiles(place: VolumePlace, replication: string): Promise<void> {
+  const info = { version: needleVersion, replication, bytesOffset: 4 };
   const superblock = Buffer.alloc(superblockBytes);
   superblock.writeUInt8(needleVersion);
+  superblock.writeUInt8(Number(replication), 1);
 
   await Promise.all([
     replaceFile(place.disk, volumePath(place, '.vif'), `${JSON.stringify(info)}\n`),
@@ -63,7 +67,8 @@ export async function createVolumeFiles(place: VolumePlace): Promise<void> {
   await replaceFile(place.disk, volumePath(place, '.dat'), superblock);
 }
 
-export async function checkSuperblock(place: VolumePlace, data: DiskFile): Promise<void> {
+/** Checks the superblock, and returns the volume's replication as `xyz`. */
+export async function readSuperblock(place: VolumePlace, data: DiskFile): Promise<string> {
   const path = volumePath(place, '.dat');
   const superblock = Buffer.alloc(superblockBytes);
   if ((await data.read(superblock, 0)) < superblockBytes) {
@@ -77,4 +82,5 @@ export async function checkSuperblock(place: VolumePlace, data: DiskFile): Promi
       `${path} has needle version ${version}; Kelp reads version ${needleVersion}`,
     );
   }
+  return String(superblock.readUInt8(1)).padStart(3, '0');
 }

@@ -1,26 +1,18 @@
-import {
-  Batcher,
-  type DiskFile,
-  hasCode,
-  KelpError,
-  type Log,
-  messageOf,
-  type Pending,
-  type Runtime,
-  shared,
-  Teardown,
-} from '@kelp/service';
+import { Batcher, hasCode, KelpError, type Pending, type Runtime } from '@kelp/service';
 import { AppendGroup } from './append-group';
+import { DataLog } from './data-log';
 import { type FileId, formatFileId } from './file-id';
-import { IndexFiles } from './index-files';
-import type { Ledger } from './ledger';
+import { encodeEntries, recordEnd } from './index-entries';
+import { Ledger } from './ledger';
 import type { NeedleLocation } from './needle-index';
 import { checkAttributes, type Needle, recordLength } from './record';
-import { needleNotFound, RecordReader } from './record-reader';
-import { type Recovered, Recovery } from './recovery';
-import { checkSuperblock, createVolumeFiles, markFile, volumePath, type VolumePlace } from './volume-files';
+import { needleNotFound, verifiedNeedle } from './record-reader';
+import { createVolumeFiles, singleCopy, type VolumePlace } from './volume-files';
 
-type Environment = Pick<Runtime, 'log' | 'clock'>;
+export type VolumeEnvironment = Pick<Runtime, 'log' | 'clock'>;
+
+/** Fills `target` from an offset of the data file of another copy. */
+export type OtherCopy = (offset: number, target: Buffer) => Promise<void>;
 
 /** A put, or without a needle a delete. */
 interface Change {
@@ -40,65 +32,50 @@ export class Volume {
   /** Puts are refused from this size on; deletes still go through. */
   sizeLimitBytes = Infinity;
 
-  readonly #reader: RecordReader;
-  readonly #appender = new Batcher<Change, number>((batch) => this.#append(batch));
-  #markedEnd: number;
-  #trimTail: Recovered['trimTail'];
-  #failure: KelpError | undefined;
+  readonly #appender: Batcher<Change, number>;
 
   private constructor(
-    readonly place: VolumePlace,
-    private readonly data: DiskFile,
-    private readonly indexFiles: IndexFiles,
+    readonly log: DataLog,
     private readonly ledger: Ledger,
-    private readonly environment: Environment,
+    private readonly environment: VolumeEnvironment,
   ) {
-    this.#reader = new RecordReader(data);
-    this.#markedEnd = ledger.end;
+    this.#appender = new Batcher((batch) => this.#append(batch), environment.clock);
   }
 
-  static async create(place: VolumePlace, environment: Environment): Promise<Volume> {
-    await createVolumeFiles(place);
+  static async create(
+    place: VolumePlace,
+    environment: VolumeEnvironment,
+    replication = singleCopy,
+  ): Promise<Volume> {
+    await createVolumeFiles(place, replication);
     return Volume.open(place, environment);
   }
 
-  static open(place: VolumePlace, { log: parentLog, clock }: Environment): Promise<Volume> {
-    const log: Log = parentLog.child({ volume: place.id });
-    return Teardown.guard(async (teardown) => {
-      const data = teardown.add(await place.disk.open(volumePath(place, '.dat')));
-      await checkSuperblock(place, data);
-      const indexFiles = teardown.add(await IndexFiles.open(place));
-      const { ledger, changed, trimTail } = await new Recovery({
-        place,
-        data,
-        indexFiles,
-        log,
-        nowMs: clock.now(),
-      }).run();
+  /** Drops the records from `endAt` on, and keeps their bytes aside. */
+  static async open(place: VolumePlace, environment: VolumeEnvironment, endAt?: number): Promise<Volume> {
+    const ledger = new Ledger();
+    return new Volume(
+      await DataLog.open(place, environment, { visit: ledger.enter, endAt }),
+      ledger,
+      environment,
+    );
+  }
 
-      const volume = new Volume(place, data, indexFiles, ledger, { log, clock });
-      if (changed) volume.#markedEnd = 0;
-      volume.#trimTail = trimTail;
-      // On a full disk the volume still opens for reads: appends and checkpoints try these again.
-      await volume.#finishTrimming().catch((error: unknown) => {
-        if (!hasCode(error, 'NoSpace')) throw error;
-      });
-      await volume.checkpoint();
-      return volume;
-    });
+  get place(): VolumePlace {
+    return this.log.place;
   }
 
   get stats(): VolumeStats {
-    const { end, index, garbageCount, garbageBytes } = this.ledger;
-    return { sizeBytes: end, needleCount: index.count, garbageCount, garbageBytes };
+    const { index, garbageCount, garbageBytes } = this.ledger;
+    return { sizeBytes: this.log.synced, needleCount: index.count, garbageCount, garbageBytes };
   }
 
   get isFull(): boolean {
-    return this.ledger.end >= this.sizeLimitBytes;
+    return this.log.synced >= this.sizeLimitBytes;
   }
 
   get isInService(): boolean {
-    return this.#failure === undefined;
+    return this.log.isInService;
   }
 
   /** The needle's bytes must stay untouched until this settles. */
@@ -112,56 +89,60 @@ export class Volume {
     return this.#appender.submit({ id });
   }
 
-  /** Reads and verifies a needle, into a buffer of the size that it asks `allocate` for. */
-  async read(id: FileId, allocate: (size: number) => Buffer | Promise<Buffer>): Promise<Needle> {
+  /** How much of the log decides what a read of `id` finds now. */
+  positionOf(id: FileId): number {
+    const location = this.ledger.index.get(id.key);
+    return location ? recordEnd(location) : this.log.synced;
+  }
+
+  /**
+   * Reads and verifies a needle, into a buffer of the size that it asks `allocate` for. Copies are equal
+   * byte for byte, so a damaged record is sought at the same offset in the others.
+   */
+  async read(
+    id: FileId,
+    allocate: (size: number) => Buffer | Promise<Buffer>,
+    otherCopies: () => OtherCopy[] = () => [],
+  ): Promise<Needle> {
     const location = this.#locate(id);
-    return this.#reader.needle(id, location, await allocate(recordLength(location.size)));
+    const record = await allocate(recordLength(location.size));
+    try {
+      return await this.log.reader.needle(id, location, record);
+    } catch (error) {
+      for (const fill of hasCode(error, 'Corrupt', 'EIO') ? otherCopies() : []) {
+        const read = fill(location.offset, record).then(() => verifiedNeedle(id, location, record));
+        const needle = await read.catch(() => undefined);
+        if (needle) return needle;
+      }
+      throw error;
+    }
   }
 
   /** Reads part of a needle's data for a caller who verifies it. */
   readSlice(id: FileId, offset: number, target: Buffer): Promise<void> {
-    return this.#reader.slice(id, this.#locate(id), offset, target);
+    return this.log.reader.slice(id, this.#locate(id), offset, target);
   }
 
-  /** Lets the index files and the mark catch up with the data, which shortens the next start-up. */
-  readonly checkpoint = shared(async (): Promise<void> => {
-    const { end, lastAppendNs } = this.ledger;
-    if (end === this.#markedEnd || this.#failure) return;
-    try {
-      const progress = await this.indexFiles.flush();
-      await markFile(this.place).write({ dataBytes: end, ...progress, lastAppendNs: String(lastAppendNs) });
-      this.#markedEnd = end;
-    } catch (error) {
-      // A shortage passes, and the next checkpoint tries again.
-      if (!isDiskFull(error) && !hasCode(error, 'EMFILE', 'ENFILE', 'ENOMEM')) {
-        throw this.#takeOutOfService(error);
-      }
-    }
-  });
+  checkpoint(): Promise<void> {
+    return this.log.checkpoint();
+  }
 
   async close(): Promise<void> {
     await this.#appender.drained();
-    try {
-      // The first call may only join a checkpoint that began before the last append.
-      await this.checkpoint();
-      await this.checkpoint();
-    } finally {
-      this.#failure ??= new KelpError('Unavailable', `volume ${this.place.id} is closed`);
-      await Promise.all([this.data.close(), this.indexFiles.close()]);
-    }
+    await this.log.close();
   }
 
   #locate(id: FileId): NeedleLocation {
-    if (this.#failure) throw this.#failure;
+    this.log.checkInService();
     const location = this.ledger.index.get(id.key);
     if (!location) throw needleNotFound(id);
     return location;
   }
 
   async #append(batch: Pending<Change, number>[]): Promise<void> {
-    if (this.#failure) throw this.#failure;
-    const { ledger } = this;
-    const group = new AppendGroup(ledger, this.environment.clock.now());
+    const { log, ledger } = this;
+    log.checkInService();
+    const group = new AppendGroup(log.written, log.lastAppendNs, this.environment.clock.now());
     const acknowledgements: (() => void)[] = [];
 
     for (const { item, resolve, reject } of batch) {
@@ -172,7 +153,7 @@ export class Volume {
         }
         const staged = group.latest(id.key);
         const current = staged ?? ledger.index.get(id.key);
-        if (current?.size) checkCookie(id, staged?.id.cookie ?? (await this.#reader.cookie(id, current)));
+        if (current?.size) checkCookie(id, staged?.id.cookie ?? (await log.reader.cookie(id, current)));
         if (needle ?? current?.size) group.add(id, needle);
         acknowledgements.push(() => resolve(current?.size ?? 0));
       } catch (error) {
@@ -180,53 +161,12 @@ export class Volume {
       }
     }
 
-    if (group.records.length > 0) await this.#writeAndSync(group.pieces);
-    for (const record of group.records) {
-      ledger.enter(record.id.key, record);
-      this.indexFiles.add(record.id.key, record);
+    if (group.records.length > 0) {
+      await log.append({ pieces: group.pieces, entries: encodeEntries(group.records), wholeEnd: group.end });
+      log.lastAppendNs = group.lastAppendNs;
     }
-    ledger.end = group.end;
-    ledger.lastAppendNs = group.lastAppendNs;
     for (const acknowledge of acknowledgements) acknowledge();
   }
-
-  async #finishTrimming(): Promise<void> {
-    await this.#trimTail?.().catch((error: unknown) => {
-      throw isDiskFull(error) ? this.#noSpace() : this.#takeOutOfService(error);
-    });
-    this.#trimTail = undefined;
-  }
-
-  async #writeAndSync(pieces: Buffer[]): Promise<void> {
-    if (this.#trimTail) await this.#finishTrimming();
-    try {
-      await this.data.write(pieces, this.ledger.end);
-    } catch (error) {
-      if (!isDiskFull(error)) throw this.#takeOutOfService(error);
-      await this.data.truncate(this.ledger.end).catch((failure: unknown) => this.#takeOutOfService(failure));
-      throw this.#noSpace();
-    }
-    try {
-      await this.data.sync();
-    } catch (error) {
-      // The kernel may have dropped the dirty pages, so a second sync could succeed and mean nothing.
-      throw this.#takeOutOfService(error);
-    }
-  }
-
-  #noSpace(): KelpError {
-    return new KelpError('NoSpace', `the disk of volume ${this.place.id} is full`);
-  }
-
-  #takeOutOfService(cause: unknown): KelpError {
-    this.environment.log.error({ err: cause }, 'a disk error took the volume out of service');
-    const message = `volume ${this.place.id} is out of service after a disk error: ${messageOf(cause)}`;
-    return (this.#failure ??= new KelpError('Unavailable', message));
-  }
-}
-
-function isDiskFull(error: unknown): boolean {
-  return hasCode(error, 'ENOSPC', 'EDQUOT');
 }
 
 function checkCookie(id: FileId, storedCookie: number): void {

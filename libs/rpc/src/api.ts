@@ -1,5 +1,11 @@
 // A service and its client have one type, so a caller in the same process simply holds the service.
-import type { FilerDefinition, MasterDefinition, VolumeServerDefinition } from './generated';
+import type {
+  FilerDefinition,
+  MasterDefinition,
+  RaftDefinition,
+  ReplicaDefinition,
+  VolumeServerDefinition,
+} from './generated';
 
 export interface CallContext {
   /** Set by callers who may send the call again. */
@@ -28,6 +34,8 @@ type Api<Service, Streams = never> = {
 };
 
 export type MasterApi = Api<MasterDefinition, 'WatchVolumes'>;
+export type RaftApi = Api<RaftDefinition>;
+export type ReplicaApi = Api<ReplicaDefinition>;
 export type VolumeApi = Api<VolumeServerDefinition>;
 export type FilerApi = Api<FilerDefinition>;
 

@@ -25,12 +25,17 @@ export class BatchClient {
   constructor(
     client: Client,
     private readonly peer: string,
+    private readonly onHeard: () => void,
   ) {
     const { path, requestSerialize, responseDeserialize } = batchService.Exchange;
     this.#stream = client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize);
     this.#stream.on('data', (message: Answers) => this.#settle(message));
     this.#stream.on('error', (error) => this.#break(fromStatus(error, peer)));
     this.#stream.on('end', () => this.close());
+  }
+
+  get isBusy(): boolean {
+    return this.#unanswered.size > 0;
   }
 
   call(method: string, request: Buffer, requestId: string): Promise<Buffer> {
@@ -46,12 +51,13 @@ export class BatchClient {
     });
   }
 
-  close(): void {
-    this.#break(new KelpError('Unavailable', `the connection to ${this.peer} has closed`));
+  close(reason = new KelpError('Unavailable', `the connection to ${this.peer} has closed`)): void {
+    this.#break(reason);
     this.#stream.cancel();
   }
 
   #settle({ answers }: Answers): void {
+    this.onHeard();
     for (const { id, response, failure } of answers) {
       const call = this.#unanswered.get(id);
       this.#unanswered.delete(id);

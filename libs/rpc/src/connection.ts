@@ -1,8 +1,9 @@
 import { Client, credentials } from '@grpc/grpc-js';
-import { type Address, formatAddress, hostAndPort, KelpError } from '@kelp/service';
+import { type Address, formatAddress, hostAndPort, KelpError, noBytes } from '@kelp/service';
 import type { StreamHandler, UnaryHandler } from './api';
 import { BatchClient } from './batch-client';
-import { answerMsMax, channelOptions } from './limits';
+import { answerMsMax, channelOptions, silenceMsMax } from './limits';
+import { Pulse } from './pulse';
 import { type Method, methodsOf } from './schema';
 import { fromStatus } from './status';
 
@@ -21,8 +22,11 @@ const clientOptions = {
 export class Connection {
   readonly #client: Client;
   readonly #peer: string;
-  readonly #closing = new AbortController();
+  readonly #pulse: Pulse;
+  /** Each ends a call that is not on the batched stream. */
+  readonly #cancels = new Set<(reason: KelpError) => void>();
   #batch: BatchClient | undefined;
+  #isClosed = false;
 
   constructor(role: string, address: Address) {
     this.#peer = `the ${role} at ${formatAddress(address)}`;
@@ -31,6 +35,11 @@ export class Connection {
       credentials.createInsecure(),
       clientOptions,
     );
+    this.#pulse = new Pulse({
+      isBusy: () => this.#cancels.size > 0 || this.#batch?.isBusy === true,
+      probe: () => this.#openBatch().call('', noBytes, ''),
+      onSilence: () => this.#giveUp(this.#silence()),
+    });
   }
 
   /** Use `batched` for anything that is called once per object. */
@@ -42,24 +51,52 @@ export class Connection {
     return Object.fromEntries(methodsOf(service).map(([name, method]) => [name, handlerOf(method)]));
   }
 
+  /** Runs a call that reaches the same server some other way. `cancel` must end it, should the server fall silent. */
+  async accompany<Result>(call: () => Promise<Result>, cancel: (reason: KelpError) => void): Promise<Result> {
+    this.#checkUsable();
+    this.#cancels.add(cancel);
+    try {
+      return await call();
+    } finally {
+      this.#cancels.delete(cancel);
+    }
+  }
+
   close(): void {
-    this.#closing.abort();
-    this.#batch?.close();
+    this.#isClosed = true;
+    this.#pulse.close();
+    this.#giveUp(this.#closure());
     this.#client.close();
   }
 
-  #checkOpen(): void {
-    if (this.#closing.signal.aborted) {
-      throw new KelpError('Unavailable', `the connection to ${this.#peer} has closed`);
-    }
+  #closure(): KelpError {
+    return new KelpError('Unavailable', `the connection to ${this.#peer} has closed`);
+  }
+
+  #silence(): KelpError {
+    return new KelpError('Unavailable', `${this.#peer} has said nothing for ${silenceMsMax / 1000} s`);
+  }
+
+  #checkUsable(): void {
+    if (this.#isClosed) throw this.#closure();
+    if (this.#pulse.isSilent) throw this.#silence();
+  }
+
+  #giveUp(reason: KelpError): void {
+    this.#batch?.close(reason);
+    for (const cancel of this.#cancels) cancel(reason);
+  }
+
+  #openBatch(): BatchClient {
+    if (this.#batch && !this.#batch.isBroken) return this.#batch;
+    return (this.#batch = new BatchClient(this.#client, this.#peer, this.#pulse.heard));
   }
 
   #batched({ path, requestSerialize, responseDeserialize }: Method): UnaryHandler {
     return async (request, context) => {
-      this.#checkOpen();
-      if (!this.#batch || this.#batch.isBroken) this.#batch = new BatchClient(this.#client, this.#peer);
+      this.#checkUsable();
       return responseDeserialize(
-        await this.#batch.call(path, requestSerialize(request), context?.requestId ?? ''),
+        await this.#openBatch().call(path, requestSerialize(request), context?.requestId ?? ''),
       );
     };
   }
@@ -67,19 +104,25 @@ export class Connection {
   #unary({ path, requestSerialize, responseDeserialize }: Method): UnaryHandler {
     return (request) =>
       new Promise((resolve, reject) => {
-        this.#checkOpen();
+        this.#checkUsable();
+        const cancel = (reason: KelpError): void => {
+          reject(reason);
+          call.cancel();
+        };
         const options = { deadline: Date.now() + answerMsMax };
-        this.#client.makeUnaryRequest(
+        const call = this.#client.makeUnaryRequest(
           path,
           requestSerialize,
           responseDeserialize,
           request,
           options,
           (error, response) => {
+            this.#cancels.delete(cancel);
             if (error) reject(fromStatus(error, this.#peer));
             else resolve(response);
           },
         );
+        this.#cancels.add(cancel);
       });
   }
 
@@ -88,18 +131,20 @@ export class Connection {
   }
 
   async *#follow(method: Method, request: unknown, stop: AbortSignal): AsyncIterable<unknown> {
-    this.#checkOpen();
+    this.#checkUsable();
     const { path, requestSerialize, responseDeserialize } = method;
     const stream = this.#client.makeServerStreamRequest(path, requestSerialize, responseDeserialize, request);
     const cancel = (): void => stream.cancel();
     stream.on('error', () => undefined);
     stop.addEventListener('abort', cancel);
+    this.#cancels.add(cancel);
     try {
       if (!stop.aborted) yield* stream;
     } catch (error) {
       throw fromStatus(error, this.#peer);
     } finally {
       stop.removeEventListener('abort', cancel);
+      this.#cancels.delete(cancel);
       cancel();
     }
   }

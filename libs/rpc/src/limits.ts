@@ -6,6 +6,8 @@ export const messageBytesMax = 64 * MiB;
 export const batchBytesMax = 1 * MiB;
 export const callsInFlightMax = 16_384;
 export const answerMsMax = 30_000;
+/** A peer with calls in flight that answers nothing for this long, not even a probe, is given up on. */
+export const silenceMsMax = 3000;
 /** How long a caller keeps trying a peer that is unavailable. */
 export const retryMsMax = 10_000;
 

@@ -9,7 +9,7 @@ async function serve(service, api, port = 0) {
   const server = new RpcServer();
   onTestFinished(() => server.close());
   const grpcPort = await server.listen('127.0.0.1', port);
-  return { server: server.serve(service, api, silentLog()), grpcPort };
+  return { server: server.serve([[service, api]], silentLog()), grpcPort };
 }
 
 function connect(service, grpcPort, style) {

@@ -1,9 +1,18 @@
 import { loadSync, type MessageTypeDefinition, type MethodDefinition } from '@grpc/proto-loader';
 import { packagePath } from '@kelp/native';
-import type { BatchDefinition, FilerDefinition, MasterDefinition, VolumeServerDefinition } from './generated';
+import type {
+  BatchDefinition,
+  FilerDefinition,
+  MasterDefinition,
+  RaftDefinition,
+  ReplicaDefinition,
+  VolumeServerDefinition,
+} from './generated';
+
+const files = ['batch', 'filer', 'master', 'raft', 'replica'].map((name) => `kelp/${name}.proto`);
 
 // Keep the options equal to the type generator's in scripts/build.js.
-const schema = loadSync(['kelp/batch.proto', 'kelp/master.proto', 'kelp/filer.proto'], {
+const schema = loadSync(files, {
   includeDirs: [packagePath('proto')],
   longs: Number,
   enums: String,
@@ -12,6 +21,8 @@ const schema = loadSync(['kelp/batch.proto', 'kelp/master.proto', 'kelp/filer.pr
 
 export const batchService = schema['kelp.Batch'] as unknown as BatchDefinition;
 export const masterService = schema['kelp.Master'] as unknown as MasterDefinition;
+export const raftService = schema['kelp.Raft'] as unknown as RaftDefinition;
+export const replicaService = schema['kelp.Replica'] as unknown as ReplicaDefinition;
 export const volumeService = schema['kelp.VolumeServer'] as unknown as VolumeServerDefinition;
 export const filerService = schema['kelp.Filer'] as unknown as FilerDefinition;
 

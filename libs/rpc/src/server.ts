@@ -8,7 +8,7 @@ import {
   type ServiceDefinition,
   type UntypedServiceImplementation,
 } from '@grpc/grpc-js';
-import { finishesWithin, KelpError, listen, type Log } from '@kelp/service';
+import { finishesWithin, KelpError, listen, type Log, noBytes } from '@kelp/service';
 import type { CallContext, StreamHandler, UnaryHandler } from './api';
 import { BatchSession, type BatchStream } from './batch-session';
 import type { Call } from './generated';
@@ -19,7 +19,7 @@ import { toStatus } from './status';
 const connectionsMax = 10_000;
 const goodbyeMsMax = 1000;
 
-/** Serves one API, both as plain gRPC methods and over the batched stream. It binds before it serves. */
+/** Serves APIs, both as plain gRPC methods and over the batched stream. It binds before it serves. */
 export class RpcServer {
   readonly #listener = createServer({ noDelay: true }, (socket) => this.#accept(socket));
   readonly #sockets = new Set<Socket>();
@@ -36,31 +36,34 @@ export class RpcServer {
     return listen(this.#listener, host, port);
   }
 
-  serve(service: ServiceDefinition, api: object, log: Log): this {
-    const implementation: UntypedServiceImplementation = {};
+  serve(services: readonly [definition: ServiceDefinition, api: object][], log: Log): this {
+    this.#grpc = new Server(channelOptions);
     const batchable = new Map<string, { method: Method; handler: UnaryHandler }>();
-    for (const [name, method] of methodsOf(service)) {
-      if (method.responseStream) {
-        implementation[name] = this.#streaming((api as Record<string, StreamHandler>)[name]?.bind(api));
-      } else {
-        const handler = this.#guarded(
-          (api as Record<string, UnaryHandler>)[name]?.bind(api),
-          log.child({ rpc: name }),
-        );
-        implementation[name] = unary(handler);
-        batchable.set(method.path, { method, handler });
+    for (const [definition, api] of services) {
+      const implementation: UntypedServiceImplementation = {};
+      for (const [name, method] of methodsOf(definition)) {
+        if (method.responseStream) {
+          implementation[name] = this.#streaming((api as Record<string, StreamHandler>)[name]?.bind(api));
+        } else {
+          const handler = this.#guarded(
+            (api as Record<string, UnaryHandler>)[name]?.bind(api),
+            log.child({ rpc: name }),
+          );
+          implementation[name] = unary(handler);
+          batchable.set(method.path, { method, handler });
+        }
       }
+      this.#grpc.addService(definition, implementation);
     }
 
     async function dispatch({ method: path, request, requestId }: Call): Promise<Buffer> {
+      if (path === '') return noBytes;
       const { method, handler } = batchable.get(path) ?? {};
       if (!method || !handler) throw new KelpError('NotImplemented', `this server has no method ${path}`);
       const context = requestId === '' ? undefined : { requestId };
       return method.responseSerialize(await handler(method.requestDeserialize(request), context));
     }
 
-    this.#grpc = new Server(channelOptions);
-    this.#grpc.addService(service, implementation);
     this.#grpc.addService(batchService, {
       exchange: (stream: BatchStream) => this.#openSession(stream, dispatch),
     });

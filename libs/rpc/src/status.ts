@@ -15,13 +15,16 @@ const statusOfCode: Partial<Record<ErrorCode, status>> = {
   NoSuchUpload: status.NOT_FOUND,
   NotFound: status.NOT_FOUND,
   NotImplemented: status.UNIMPLEMENTED,
+  PlacementUnmet: status.UNAVAILABLE,
   Unavailable: status.UNAVAILABLE,
 };
 
 export function toStatus({ code, message }: KelpError): StatusObject {
   const metadata = new Metadata();
+  const grpcCode = statusOfCode[code] ?? status.FAILED_PRECONDITION;
   metadata.set(codeKey, code);
-  return { code: statusOfCode[code] ?? status.FAILED_PRECONDITION, details: message, metadata };
+  if (grpcCode === status.UNAVAILABLE) metadata.set('retry-after', '1');
+  return { code: grpcCode, details: message, metadata };
 }
 
 /** An error without our code came from the transport, so the call may or may not have run. */

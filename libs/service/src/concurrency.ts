@@ -27,3 +27,14 @@ export function awaitedLater<Result>(promise: Promise<Result>): Promise<Result> 
   promise.catch(() => undefined);
   return promise;
 }
+
+/** Like `shared`, for many tasks that differ by a key. */
+export class SharedByKey<Result> {
+  readonly #running = new Map<string, Promise<Result>>();
+
+  run(key: string, task: () => Promise<Result>): Promise<Result> {
+    const running = this.#running.get(key) ?? task().finally(() => this.#running.delete(key));
+    this.#running.set(key, running);
+    return running;
+  }
+}

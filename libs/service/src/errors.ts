@@ -18,6 +18,7 @@ export const errorCodes = [
   'NotEmpty',
   'NotFound',
   'NotImplemented',
+  'PlacementUnmet',
   'PreconditionFailed',
   'ReadOnly',
   'StaleSettings',

@@ -25,6 +25,7 @@ export * from './log';
 export * from './memory-budget';
 export * from './random';
 export * from './runtime';
+export * from './signals';
 export * from './teardown';
 export * from './units';
 export * from './version';

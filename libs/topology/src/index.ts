@@ -1,2 +1,3 @@
 export * from './placement';
 export * from './topology';
+export * from './volume-kind';

@@ -1,3 +1,5 @@
+import type { MemberReport } from '@kelp/replication';
+
 /** What a volume server says about itself. */
 export interface ServerFacts {
   readonly serverId: string;
@@ -7,20 +9,24 @@ export interface ServerFacts {
   readonly publicUrl: string;
   readonly dataCenter: string;
   readonly rack: string;
-  readonly disks: readonly DiskFacts[];
+  readonly disks: DiskFacts[];
 }
 
 export interface DiskFacts {
+  readonly diskType: string;
   readonly freeBytes: number;
   readonly freeVolumes: number;
-  readonly volumes: readonly VolumeFacts[];
+  readonly volumes: VolumeFacts[];
 }
 
 export interface VolumeFacts {
   readonly id: number;
   readonly collection: string;
   readonly sizeBytes: number;
-  readonly writable: boolean;
+  readonly hasRoom: boolean;
+  readonly isInService: boolean;
+  /** Null for a volume with one copy. */
+  readonly member: MemberReport | null;
 }
 
 interface LiveServer {
@@ -33,16 +39,13 @@ interface LiveServer {
 export class Topology {
   readonly #live = new Map<string, LiveServer>();
 
-  /** Takes in a report, unless a later one came first. Returns the volumes that it may have changed. */
-  observe(facts: ServerFacts, nowMs: number): number[] {
+  /** Takes in a report, unless a later one came first. */
+  observe(facts: ServerFacts, nowMs: number): void {
     const earlier = this.#live.get(facts.serverId);
-    if (earlier?.facts.incarnation === facts.incarnation && earlier.facts.sequence > facts.sequence) {
-      return [];
-    }
+    if (earlier?.facts.incarnation === facts.incarnation && earlier.facts.sequence > facts.sequence) return;
 
     const volumes = new Map(facts.disks.flatMap((disk) => disk.volumes).map((volume) => [volume.id, volume]));
     this.#live.set(facts.serverId, { facts, heardAtMs: nowMs, volumes });
-    return [...new Set([...volumes.keys(), ...(earlier?.volumes.keys() ?? [])])];
   }
 
   /** Forgets the servers that have been silent since `sinceMs`, and returns them. */

@@ -65,9 +65,10 @@ export const mini: Command = {
     const folders = combinedFolders(flags);
     return {
       master: masterPlan(flags, folders.master),
-      volume: volumePlan(flags, undefined, volumePort),
+      volume: volumePlan(flags, [], volumePort),
       filer: filerPlan(flags, environment, {
         folder: folders.filer,
+        masters: [],
         buckets: bucketsToCreate(flags, environment),
       }),
       s3: s3Plan(flags, environment, undefined),

@@ -1,9 +1,10 @@
-import { flag, type FlagSet, formatAddress, type ParsedFlags, UsageError } from '@kelp/service';
+import { flag, type FlagSet, type ParsedFlags, UsageError } from '@kelp/service';
 import {
   filerFlags,
   folderFlags,
   insecureFlag,
   masterFlags,
+  masterPeersFlag,
   peerFlags,
   placeFlags,
   prefixed,
@@ -22,7 +23,6 @@ const switches = {
   s3: flag.switch(false, 'run an S3 gateway, and with it a filer'),
 };
 
-const outsideMaster = { ...peerFlags.master, help: "with -master=false, the master's address" };
 const ownMasterFolder = {
   ...folderFlags.master,
   fallback: '',
@@ -55,7 +55,7 @@ export function combinedFolders(flags: ParsedFlags): { master: string; filer: st
 export const server: Command = {
   summary: 'Run chosen roles in one process',
   example: 'kelp server -dir=/srv/kelp -s3',
-  flags: { ...switches, 'master.peers': outsideMaster, ...combinedFlags },
+  flags: { ...switches, 'master.peers': masterPeersFlag, ...combinedFlags },
 
   roles(flags, environment) {
     const [hasMaster, hasVolume, hasS3] = [
@@ -65,16 +65,14 @@ export const server: Command = {
     ];
     const hasFiler = hasS3 || flags.get(switches.filer);
     if (!hasMaster && !hasVolume && !hasFiler) throw new UsageError('every role is switched off');
-    if (hasMaster && flags.isGiven(outsideMaster)) {
-      throw new UsageError('a cluster has one master; add -master=false to use the one at -master.peers');
-    }
 
     const folders = combinedFolders(flags);
-    const master = hasMaster ? undefined : formatAddress(flags.get(outsideMaster));
+    const peers = flags.get(masterPeersFlag);
+    const masters = hasMaster || peers.length > 0 ? peers : [peerFlags.master.fallback];
     return {
-      master: hasMaster ? masterPlan(flags, folders.master) : undefined,
-      volume: hasVolume ? volumePlan(flags, master) : undefined,
-      filer: hasFiler ? filerPlan(flags, environment, { folder: folders.filer, master }) : undefined,
+      master: hasMaster ? masterPlan(flags, folders.master, peers) : undefined,
+      volume: hasVolume ? volumePlan(flags, masters) : undefined,
+      filer: hasFiler ? filerPlan(flags, environment, { folder: folders.filer, masters }) : undefined,
       s3: hasS3 ? s3Plan(flags, environment, undefined) : undefined,
     };
   },

@@ -1,9 +1,10 @@
-import { formatAddress, type ParsedFlags } from '@kelp/service';
+import { formatAddress } from '@kelp/service';
 import {
   filerFlags,
   folderFlags,
   insecureFlag,
   masterFlags,
+  masterPeersFlag,
   peerFlags,
   placeFlags,
   processFlags,
@@ -15,15 +16,13 @@ import type { Command } from './command';
 
 const innerProcessFlags = { ...processFlags, insecure: insecureFlag };
 
-function masterIn(flags: ParsedFlags): string {
-  return formatAddress(flags.get(peerFlags.master));
-}
-
 export const master: Command = {
   summary: 'Run a master, which places volumes and issues file ids',
   example: 'kelp master -mdir=/srv/kelp',
-  flags: { mdir: folderFlags.master, ...masterFlags, ...innerProcessFlags },
-  roles: (flags) => ({ master: masterPlan(flags, flags.get(folderFlags.master)) }),
+  flags: { mdir: folderFlags.master, peers: masterPeersFlag, ...masterFlags, ...innerProcessFlags },
+  roles: (flags) => ({
+    master: masterPlan(flags, flags.get(folderFlags.master), flags.get(masterPeersFlag)),
+  }),
 };
 
 export const volume: Command = {
@@ -37,7 +36,7 @@ export const volume: Command = {
     ...placeFlags,
     ...innerProcessFlags,
   },
-  roles: (flags) => ({ volume: volumePlan(flags, masterIn(flags)) }),
+  roles: (flags) => ({ volume: volumePlan(flags, flags.get(peerFlags.master)) }),
 };
 
 export const filer: Command = {
@@ -50,7 +49,10 @@ export const filer: Command = {
     ...innerProcessFlags,
   },
   roles: (flags, environment) => ({
-    filer: filerPlan(flags, environment, { folder: flags.get(folderFlags.filer), master: masterIn(flags) }),
+    filer: filerPlan(flags, environment, {
+      folder: flags.get(folderFlags.filer),
+      masters: flags.get(peerFlags.master),
+    }),
   }),
 };
 

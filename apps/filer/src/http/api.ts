@@ -15,11 +15,12 @@ import {
   percentDecode,
   receiveUpload,
   refuseParameters,
-  refuseUnbuiltPlacement,
+  refuseTtl,
   type RequestHeaders,
   type Upload,
   wantsAttachment,
 } from '@kelp/service';
+import { kindIn } from '@kelp/topology';
 import { lookup as mimeOfName } from 'mrmime';
 import { checkWritablePath } from '../namespace/guards';
 import { Directories } from './directories';
@@ -131,7 +132,8 @@ export class FilerHttpApi {
   }
 
   async #write(target: string, request: HttpRequest, parameters: Parameters): Promise<HttpReply> {
-    refuseUnbuiltPlacement(parameters);
+    refuseTtl(parameters);
+    const kind = kindIn(parameters);
     const upload = await receiveUpload(request);
     if (target.endsWith('/') && upload.size === 0) {
       await this.#directories.make(target);
@@ -148,6 +150,7 @@ export class FilerHttpApi {
       source: new ByteReader(upload.body),
       size: upload.size,
       algorithms: ['md5'],
+      kind,
       verify: ({ md5 }) => checkUploadDigest(upload, md5),
       commit: async ({ size, chunks, leases, digests: { md5: etag = '' } }) => {
         const entry = {

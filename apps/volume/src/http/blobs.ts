@@ -19,12 +19,13 @@ import {
   type Parameters,
   receiveUpload,
   refuseParameters,
-  refuseUnbuiltPlacement,
+  refuseTtl,
   type RequestHeaders,
   type Runtime,
   type Upload,
   wantsAttachment,
 } from '@kelp/service';
+import { kindIn } from '@kelp/topology';
 import type { VolumeServer } from '../volume-server';
 import type { VolumeSet } from '../volume-set';
 import { attributesOf, headersOf } from './blob-attributes';
@@ -49,6 +50,13 @@ function refuseConditions(headers: RequestHeaders): void {
   if (found) throw new KelpError('NotImplemented', `only a read of a blob takes ${found}`);
 }
 
+function redirect(url: string, { path, query }: HttpRequest): HttpReply {
+  const origin = url.includes('://') ? url : `http://${url}`;
+  const reply = jsonReply(307, { error: `the volume's primary is at ${url}` });
+  reply.headers.Location = `${origin}${path}${query && `?${query}`}`;
+  return reply;
+}
+
 /** Needles by file id, for clients who use a volume server directly. */
 export class BlobRoutes {
   constructor(
@@ -63,6 +71,9 @@ export class BlobRoutes {
     if (!this.volumes.has(id.volumeId)) {
       throw new KelpError('NotFound', `volume ${id.volumeId} is not on this server`);
     }
+    const { member, primaryUrl } = this.volumes.get(id.volumeId);
+    const isRead = request.method === 'GET' || request.method === 'HEAD';
+    if (primaryUrl !== undefined && !(isRead && member?.servesReads)) return redirect(primaryUrl, request);
     switch (request.method) {
       case 'GET':
       case 'HEAD':
@@ -84,7 +95,7 @@ export class BlobRoutes {
     try {
       const allocate = async (size: number): Promise<Buffer> =>
         (loan = await this.runtime.memory.borrow(size)).bytes;
-      const { data, checksum, attributes } = await this.volumes.get(id.volumeId).read(id, allocate);
+      const { data, checksum, attributes } = await this.server.readBlob(id, allocate);
       const reply = downloadReply(request, {
         size: data.length,
         etag: etagOf(checksum),
@@ -101,11 +112,17 @@ export class BlobRoutes {
 
   async #write(id: FileId, request: HttpRequest, parameters: Parameters): Promise<HttpReply> {
     refuseParameters(parameters, ['cm']);
-    refuseUnbuiltPlacement(parameters);
+    refuseTtl(parameters);
     refuseConditions(request.headers);
     const now = Math.floor(this.runtime.clock.now() / 1000);
     const modifiedAt = integerParameter(parameters, 'ts', now, [0, timestampSecondsMax]);
-    if (isReservedCollection(this.volumes.getWritable(id.volumeId).place.collection)) {
+    const { volume, member } = this.volumes.getWritable(id.volumeId);
+    member?.checkWritable('put');
+    if (![volume.log.replication, ''].includes(kindIn(parameters).replication)) {
+      const has = `volume ${id.volumeId} has replication ${volume.log.replication}`;
+      throw new KelpError('InvalidArgument', `${has}; ask /dir/assign for another`);
+    }
+    if (isReservedCollection(volume.place.collection)) {
       throw new KelpError(
         'Forbidden',
         `volume ${id.volumeId} holds a filer's chunks; get a file id from /dir/assign`,

@@ -16,7 +16,7 @@ export class ContentClient {
 
   constructor(filer: FilerApi, info: FilerInfo, peers: Peers, runtime: Runtime) {
     this.#volumes = new VolumeMap(info, peers, runtime);
-    this.chunks = new ChunkStore(this.#volumes, new KeySupply(filer), runtime.clock);
+    this.chunks = new ChunkStore(this.#volumes, new KeySupply(filer), runtime);
     this.reader = new ContentReader(this.chunks, filer, info.garbageGraceMs, runtime);
     this.writer = new ContentWriter(this.chunks, filer, info.chunkBytesMax, runtime);
   }

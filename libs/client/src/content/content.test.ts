@@ -9,6 +9,7 @@ import {
   silentLog,
   sourceOf,
   systemClock,
+  systemRandom,
 } from '@kelp/service';
 import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
@@ -39,19 +40,20 @@ function setUp(memory = new MemoryBudget(4 * MiB)) {
       needles.get(fileId).copy(target, 0, offset);
     },
   };
+  const copyOf = (volumeId) => ({ volumeId, address: `server-${volumeId}`, server });
   const volumes = {
     info: { clusterId: 'cluster' },
-    holderOf: () => server,
-    shun: (id) => shunned.add(id),
-    pickWritable: () => (shunned.has(1) ? 2 : 1),
+    copiesOf: (volumeId) => [copyOf(volumeId)],
+    shunForWrites: ({ volumeId }) => shunned.add(volumeId),
+    pickWritable: () => copyOf(shunned.has(1) ? 2 : 1),
   };
   let nextKey = 1;
   const filer = {
     openLease: async () => ({ first: (nextKey += 2), count: 2 }),
     discardChunks: async ({ chunks }) => discarded.push(...chunks.map(({ fileId }) => fileId)),
   };
-  const runtime = { log: silentLog(), clock: systemClock, memory, digests };
-  const chunks = new ChunkStore(volumes, new KeySupply(filer), systemClock);
+  const runtime = { log: silentLog(), clock: systemClock, random: systemRandom, memory, digests };
+  const chunks = new ChunkStore(volumes, new KeySupply(filer), runtime);
   const writer = new ContentWriter(chunks, filer, 1 * MiB, runtime);
   const reader = new ContentReader(chunks, filer, 60_000, runtime);
 

@@ -12,7 +12,7 @@ export class KeySupply {
   #range: KeyRange = { first: 0, count: 0 };
   #used = 0;
 
-  constructor(private readonly filer: FilerApi) {}
+  constructor(private readonly filer: Pick<FilerApi, 'openLease'>) {}
 
   take(): LeasedKey | Promise<LeasedKey> {
     const { first, count } = this.#range;

@@ -14,6 +14,7 @@ import {
   type Runtime,
 } from '@kelp/service';
 import type { ChunkStore } from './chunk-store';
+import type { KindWish } from '../volume-map';
 import { chunksPerUploadMax, evenChunkSize } from './chunks';
 
 const chunksInFlightMax = 3;
@@ -36,6 +37,8 @@ export interface WritePlan<Result> {
   /** The exact size, if it is known. */
   readonly size: number | undefined;
   readonly algorithms: readonly DigestAlgorithm[];
+  /** Where the chunks go, if not to the namespace's usual kind of volume. */
+  readonly kind?: KindWish;
   /** Throws to refuse the content. */
   verify(digests: Digests): void;
   commit(content: WrittenContent): Promise<Result>;
@@ -79,7 +82,7 @@ export class ContentWriter {
       content.digests = digestsOf(plan.algorithms, loan.bytes);
       plan.verify(content.digests);
       if (size === 0) return;
-      const { chunk, lease } = await this.chunks.write(loan.bytes);
+      const { chunk, lease } = await this.chunks.write(loan.bytes, plan.kind);
       content.chunks.push(chunk);
       content.leases.push(lease);
     } finally {
@@ -100,7 +103,7 @@ export class ContentWriter {
         const loan = await this.#receive(source, wanted, index > 0);
         if (!loan) break;
         content.size += loan.bytes.length;
-        inFlight.push(awaitedLater(this.#send(loan, index, digest, content)));
+        inFlight.push(awaitedLater(this.#send(loan, { index, kind: plan.kind }, digest, content)));
         if ((size ?? content.size) > bytesMax) {
           throw new KelpError('TooLarge', `one request may upload at most ${bytesMax} bytes`);
         }
@@ -127,10 +130,15 @@ export class ContentWriter {
     return filled === 0 ? undefined : { ...loan, bytes: loan.bytes.subarray(0, filled) };
   }
 
-  async #send(loan: Loan, index: number, digest: DigestJob, content: WrittenContent): Promise<void> {
+  async #send(
+    loan: Loan,
+    { index, kind }: { index: number; kind: KindWish | undefined },
+    digest: DigestJob,
+    content: WrittenContent,
+  ): Promise<void> {
     const hashed = awaitedLater(digest.update(loan.bytes));
     try {
-      const { chunk, lease } = await this.chunks.write(loan.bytes);
+      const { chunk, lease } = await this.chunks.write(loan.bytes, kind);
       content.chunks[index] = chunk;
       if (!content.leases.includes(lease)) content.leases.push(lease);
     } finally {

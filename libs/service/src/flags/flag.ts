@@ -107,6 +107,11 @@ export const flag = {
     };
   },
 
+  /** Text that `parse` checks, and spells in its one way. */
+  parsed<Value extends string>(parse: (text: string) => Value, base: Flag<string>): Flag<Value> {
+    return { ...base, parse };
+  },
+
   address(fallback: string, help: string): Flag<Address> {
     return { help, placeholder: 'HOST:PORT', fallback, parse: parseAddress };
   },

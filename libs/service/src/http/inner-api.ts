@@ -35,6 +35,7 @@ const statusOf: Record<ErrorCode, number> = {
   NotEmpty: 409,
   NotFound: 404,
   NotImplemented: 501,
+  PlacementUnmet: 503,
   PreconditionFailed: 412,
   ReadOnly: 409,
   StaleSettings: 503,
@@ -68,12 +69,9 @@ export function refuseParameters(parameters: Parameters, names: readonly string[
   if (found) throw new KelpError('NotImplemented', `the parameter ${found} is not supported`);
 }
 
-/** Kelp keeps one copy, for good, on any disk; a request for more must not seem to be granted. */
-export function refuseUnbuiltPlacement(parameters: Parameters): void {
-  const granted = { replication: /^0{0,3}$/, ttl: /^$/, disk: /^(hdd)?$/ };
-  for (const [name, pattern] of Object.entries(granted)) {
-    if (!pattern.test(parameters.get(name) ?? '')) refuseParameters(parameters, [name]);
-  }
+/** Kelp keeps data for good, and a request for less must not seem to be granted. */
+export function refuseTtl(parameters: Parameters): void {
+  if (parameters.get('ttl')) refuseParameters(parameters, ['ttl']);
 }
 
 export function integerParameter(

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { VolumeLocation, VolumeMapUpdate } from '@kelp/rpc';
+import type { VolumeLocation } from '@kelp/rpc';
 
 const volumesPerUpdateMax = 10_000;
 
@@ -14,10 +14,6 @@ export class VolumeFeed {
   readonly #locations = new Map<number, VolumeLocation>();
   readonly #watchers = new Set<Watcher>();
 
-  get(volumeId: number): VolumeLocation | undefined {
-    return this.#locations.get(volumeId);
-  }
-
   publish(location: VolumeLocation): void {
     if (isDeepStrictEqual(this.#locations.get(location.volumeId), location)) return;
     this.#locations.set(location.volumeId, location);
@@ -27,16 +23,17 @@ export class VolumeFeed {
     }
   }
 
-  async *watch(stop: AbortSignal): AsyncIterable<VolumeMapUpdate> {
+  /** The first batch comes at once, even if it is empty. */
+  async *watch(stop: AbortSignal): AsyncIterable<VolumeLocation[]> {
     const watcher: Watcher = { unsent: new Set(this.#locations.keys()) };
     const onStop = (): void => watcher.wake?.();
     this.#watchers.add(watcher);
     stop.addEventListener('abort', onStop);
     try {
-      while (!stop.aborted) {
+      for (let isFirst = true; !stop.aborted; isFirst = false) {
         const ids = [...watcher.unsent].slice(0, volumesPerUpdateMax);
         for (const id of ids) watcher.unsent.delete(id);
-        if (ids.length > 0) yield { volumes: ids.flatMap((id) => this.#locations.get(id) ?? []) };
+        if (ids.length > 0 || isFirst) yield ids.flatMap((id) => this.#locations.get(id) ?? []);
         else await new Promise<void>((resolve) => (watcher.wake = resolve));
       }
     } finally {

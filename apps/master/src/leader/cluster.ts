@@ -1,0 +1,149 @@
+import type { ServerReport, VolumeAssignment, VolumeHolder, VolumeLocation, VolumeLookup } from '@kelp/rpc';
+import { type Log, messageOf } from '@kelp/service';
+import { kindKey, type VolumeFacts, type VolumeKind } from '@kelp/topology';
+import type { CatalogVolume, Command } from '../cluster-state';
+import type { Reign } from './reign';
+import type { Servers } from './servers';
+import { kindOf, type Supervisor } from './supervisor';
+import { VolumeFeed } from './volume-feed';
+
+/** Joins what the catalog says should exist with what the heartbeats say does. */
+export class Cluster {
+  readonly feed = new VolumeFeed();
+  /** By kind, the ids of the volumes that take writes or soon will. */
+  readonly #active = new Map<string, Set<number>>();
+  /** The volumes for which a command is on its way through the log. */
+  readonly #changing = new Map<number, Promise<void>>();
+
+  constructor(
+    private readonly reign: Reign,
+    readonly servers: Servers,
+    private readonly supervisor: Supervisor,
+    private readonly log: Log,
+  ) {}
+
+  async observe(report: ServerReport): Promise<void> {
+    await this.servers.observe(report);
+    this.#reviewVolumesOn(report.serverId);
+  }
+
+  patrol(): void {
+    for (const serverId of this.servers.dropSilent()) this.#reviewVolumesOn(serverId);
+  }
+
+  /** The server may act on these for one lease. The caller has confirmed that this master leads. */
+  grantLease(serverId: string): VolumeAssignment[] {
+    const { volumeIdsByServer, volumes } = this.reign.state;
+    const assignments = (volumeIdsByServer.get(serverId) ?? []).flatMap((id) => {
+      if (this.supervisor.assignmentOf(id)?.revision !== volumes.get(id)?.revision) this.#review(id);
+      return this.supervisor.assignmentOf(id) ?? [];
+    });
+    this.servers.noteGrant(serverId);
+    return assignments;
+  }
+
+  activeVolumes(kind: VolumeKind): CatalogVolume[] {
+    return [...(this.#active.get(kindKey(kind)) ?? [])].flatMap(
+      (id) => this.reign.state.volumes.get(id) ?? [],
+    );
+  }
+
+  /** Resolves once the command that the last report led to, if any, has had its turn. */
+  async changesTo(volumeId: number): Promise<void> {
+    await this.#changing.get(volumeId);
+  }
+
+  /** A volume that the catalog knows but nobody reports is unavailable, never missing. */
+  lookUp(volumeId: number): VolumeLookup {
+    const volume = this.reign.state.volumes.get(volumeId);
+    if (volume?.state !== 'open') {
+      return { location: null, failure: { code: 'NotFound', message: `there is no volume ${volumeId}` } };
+    }
+    const location = this.locationOf(volume);
+    if (location.holders.length > 0) return { location, failure: null };
+    const message = `no live server has reported volume ${volumeId}`;
+    return { location: null, failure: { code: 'Unavailable', message } };
+  }
+
+  locations(): VolumeLocation[] {
+    const open = [...this.reign.state.volumes.values()].filter(({ state }) => state === 'open');
+    return open.map((volume) => this.locationOf(volume));
+  }
+
+  locationOf(volume: CatalogVolume): VolumeLocation {
+    const { id, primary, members, inSync } = volume;
+    const holders = members.flatMap((serverId): VolumeHolder | [] => {
+      const server = this.#copyOn(serverId, id) && this.servers.topology.server(serverId);
+      if (!server) return [];
+      const { address, publicUrl, dataCenter } = server;
+      return {
+        serverId,
+        address,
+        publicUrl,
+        dataCenter,
+        isPrimary: serverId === primary,
+        isInSync: inSync.includes(serverId),
+      };
+    });
+    holders.sort(
+      (a, b) => Number(b.isPrimary) - Number(a.isPrimary) || Number(b.isInSync) - Number(a.isInSync),
+    );
+
+    const leading = this.#copyOn(primary, id);
+    const takesPuts = members.length === 1 ? leading !== undefined : leading?.member?.takesPuts === true;
+    const writable = takesPuts && inSync.every((serverId) => this.#copyOn(serverId, id)?.hasRoom);
+    return { volumeId: id, kind: kindOf(volume), writable, holders };
+  }
+
+  #copyOn(serverId: string, volumeId: number): VolumeFacts | undefined {
+    const facts = this.servers.topology.volumeOn(serverId, volumeId);
+    return facts?.isInService ? facts : undefined;
+  }
+
+  #reviewVolumesOn(serverId: string): void {
+    for (const id of this.reign.state.volumeIdsByServer.get(serverId) ?? []) this.#review(id);
+  }
+
+  #review(id: number): void {
+    const volume = this.reign.state.volumes.get(id);
+    if (!volume) return;
+    const { members, revision } = volume;
+    const copies = members.map((serverId) => this.#copyOn(serverId, id));
+    if (volume.state === 'creating') {
+      if (copies.every(Boolean)) this.#propose({ type: 'openVolume', id });
+      return;
+    }
+
+    const change = members.length > 1 ? this.supervisor.review(volume) : undefined;
+    if (change) this.#propose({ type: 'changeRoster', id, revision, change });
+
+    const location = this.locationOf(volume);
+    const isActive = location.writable || copies.every((copy) => copy?.hasRoom && !copy.member?.needsRebuild);
+    const active = this.#active.get(kindKey(volume)) ?? new Set();
+    this.#active.set(kindKey(volume), active);
+    if (isActive) active.add(id);
+    else active.delete(id);
+    // Until all its members have reported to this leader, watchers know better from the last one.
+    if (!members.some((serverId) => this.servers.isAwaited(serverId))) this.feed.publish(location);
+  }
+
+  /** One that fails is proposed again after the next heartbeat. */
+  #propose(command: Command & { id: number }): void {
+    const { id } = command;
+    if (this.#changing.has(id)) return;
+    const done = this.reign.propose(command).then(
+      () => {
+        this.#changing.delete(id);
+        if (command.type === 'changeRoster') {
+          this.log.info({ volume: id, ...command.change }, 'a volume has a new roster');
+        }
+        this.#review(id);
+      },
+      (error: unknown) => {
+        this.#changing.delete(id);
+        this.log.debug({ volume: id, reason: messageOf(error) }, 'a change to the catalog failed');
+      },
+    );
+    this.#changing.set(id, done);
+  }
+}

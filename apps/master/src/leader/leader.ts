@@ -1,0 +1,177 @@
+import type { Peers } from '@kelp/client';
+import {
+  type AssignRequest,
+  type AssignResponse,
+  type ClusterDescription,
+  type Empty,
+  type FindWritableRequest,
+  type HeartbeatRequest,
+  type HeartbeatResponse,
+  type KeyRange,
+  type LeaseKeysRequest,
+  type LookupVolumesRequest,
+  type LookupVolumesResponse,
+  type MasterApi,
+  type MasterRef,
+  type RegisterNamespaceRequest,
+  type RegisterNamespaceResponse,
+  required,
+  type VolumeLocation,
+  type VolumeMapUpdate,
+  type WatchVolumesRequest,
+} from '@kelp/rpc';
+import { BackgroundJob, KelpError, linkedSignal, type Runtime, Teardown } from '@kelp/service';
+import { parseDurability, parseKind, type VolumeKind, withDefaults } from '@kelp/topology';
+import type { FullKind } from '../cluster-state';
+import type { MasterConfig } from '../config';
+import { namespaceCollection } from '../requests';
+import { Assigner } from './assigner';
+import { Cluster } from './cluster';
+import { Growth } from './growth';
+import type { Reign } from './reign';
+import { patrolMs, Servers } from './servers';
+import { Supervisor } from './supervisor';
+
+const spreadMs = 1000;
+
+/** What the leading master does with the requests that `Master` has checked. */
+export class Leader implements MasterApi {
+  readonly #teardown = new Teardown();
+  readonly #servers: Servers;
+  readonly #supervisor: Supervisor;
+  readonly #cluster: Cluster;
+  readonly #growth: Growth;
+  readonly #assigner: Assigner;
+  /** The kinds that the gateways and filers who watch the map write to. */
+  readonly #kindsInUse = new Set<FullKind>();
+
+  constructor(
+    private readonly reign: Reign,
+    private readonly config: MasterConfig,
+    peers: Peers,
+    runtime: Runtime,
+  ) {
+    this.#servers = new Servers(reign.state, peers, runtime);
+    this.#supervisor = new Supervisor(this.#servers, config.copiesMin, runtime.clock);
+    this.#cluster = new Cluster(reign, this.#servers, this.#supervisor, runtime.log);
+    this.#growth = new Growth(reign, this.#cluster, peers, runtime);
+    this.#assigner = new Assigner(reign, runtime.random);
+
+    const patrol = (): Promise<'idle'> => {
+      this.#cluster.patrol();
+      return Promise.resolve('idle');
+    };
+    // Gateways ask for a volume only when they have none, so this is what brings a new disk into use.
+    const spread = async (): Promise<'idle'> => {
+      for (const kind of this.#kindsInUse) await this.#growth.spread({ kind });
+      return 'idle';
+    };
+    this.#teardown.add(new BackgroundJob({ name: 'patrol', intervalMs: patrolMs, step: patrol }, runtime));
+    this.#teardown.add(
+      new BackgroundJob({ name: 'grow volumes', intervalMs: spreadMs, step: spread }, runtime),
+    );
+  }
+
+  get isReigning(): boolean {
+    return !this.reign.signal.aborted;
+  }
+
+  async heartbeat({ clusterId, report }: HeartbeatRequest): Promise<HeartbeatResponse> {
+    const facts = required(report, 'report');
+    if (clusterId) await this.#cluster.observe(facts);
+    await this.reign.confirm();
+    return {
+      clusterId: this.reign.group.groupId,
+      volumeSizeLimitBytes: this.config.volumeSizeLimitBytes,
+      masters: this.reign.masters,
+      assignments: clusterId ? this.#cluster.grantLease(facts.serverId) : [],
+    };
+  }
+
+  async registerNamespace({
+    filerGroup,
+    storeId,
+  }: RegisterNamespaceRequest): Promise<RegisterNamespaceResponse> {
+    const { state, group } = this.reign;
+    if (!state.storeIds.has(filerGroup)) {
+      await this.reign.propose({ type: 'claimNamespace', filerGroup, storeId });
+    }
+    if (state.storeIds.get(filerGroup) !== storeId) {
+      const advice = "start it on that filer's folder, or give it a -filerGroup of its own";
+      throw new KelpError('Forbidden', `this cluster already has a filer with another store; ${advice}`);
+    }
+    return { clusterId: group.groupId, collection: namespaceCollection(filerGroup) };
+  }
+
+  async leaseKeys({ count }: LeaseKeysRequest): Promise<KeyRange> {
+    return { first: await this.reign.propose({ type: 'leaseKeys', count }), count };
+  }
+
+  async assign({ kind, count, ...constraints }: AssignRequest): Promise<AssignResponse> {
+    const location = await this.#growth.findWritable({ ...constraints, kind: this.#complete(kind) });
+    return { fileId: await this.#assigner.fileIdsIn(location.volumeId, count), location };
+  }
+
+  async findWritable({ kind }: FindWritableRequest): Promise<VolumeLocation> {
+    return this.#growth.findWritable({ kind: this.#namespaceKind(kind) });
+  }
+
+  async lookupVolumes({ volumeIds }: LookupVolumesRequest): Promise<LookupVolumesResponse> {
+    // Only a leader that has not been replaced may say that a volume does not exist.
+    if (volumeIds.some((id) => this.reign.state.volumes.get(id)?.state !== 'open')) {
+      await this.reign.confirm();
+    }
+    return { lookups: volumeIds.map((id) => this.#cluster.lookUp(id)) };
+  }
+
+  async *watchVolumes({ kind }: WatchVolumesRequest, stop: AbortSignal): AsyncIterable<VolumeMapUpdate> {
+    const inUse = kind && this.#namespaceKind(kind);
+    const { signal, release } = linkedSignal(stop, this.reign.signal);
+    if (inUse) this.#kindsInUse.add(inUse);
+    try {
+      for await (const volumes of this.#cluster.feed.watch(signal)) {
+        yield { volumes, defaults: this.config.defaults, masters: this.reign.masters };
+      }
+    } finally {
+      if (inUse) this.#kindsInUse.delete(inUse);
+      release();
+    }
+  }
+
+  describeCluster(): Promise<ClusterDescription> {
+    const [servers, volumes] = [this.#servers.topology.servers(), this.#cluster.locations()];
+    return Promise.resolve({ clusterId: this.reign.group.groupId, servers, volumes });
+  }
+
+  async checkRoom(): Promise<Empty> {
+    await this.reign.confirm();
+    this.#growth.checkRoom();
+    return {};
+  }
+
+  async removeMaster({ address }: MasterRef): Promise<Empty> {
+    await this.reign.group.removeMember(address);
+    return {};
+  }
+
+  async transferLeadership({ address }: MasterRef): Promise<Empty> {
+    await this.reign.group.transferLeadership(address || undefined);
+    return {};
+  }
+
+  close(): Promise<void> {
+    return this.#teardown.close();
+  }
+
+  #complete(wish: VolumeKind | null): FullKind {
+    const kind = withDefaults(parseKind(required(wish, 'kind')), this.config.defaults);
+    return { ...kind, durability: parseDurability(kind.durability) };
+  }
+
+  #namespaceKind(wish: VolumeKind | null): FullKind {
+    const kind = this.#complete(wish);
+    if ([...this.reign.state.storeIds.keys()].map(namespaceCollection).includes(kind.collection)) return kind;
+    const collection = JSON.stringify(kind.collection);
+    throw new KelpError('InvalidArgument', `no filer has registered the collection ${collection}`);
+  }
+}

@@ -1,0 +1,57 @@
+import { join } from 'node:path';
+import type { Surroundings } from '@kelp/client';
+import { RaftGroup } from '@kelp/raft';
+import { Teardown } from '@kelp/service';
+import { ClusterState } from './cluster-state';
+import type { MasterConfig } from './config';
+import { Leader } from './leader/leader';
+import { Reign } from './leader/reign';
+import { Master } from './master';
+
+export interface MasterNode {
+  readonly master: Master;
+  readonly group: RaftGroup<number>;
+  readonly state: ClusterState;
+  close(): Promise<void>;
+}
+
+/** A master without its ports. */
+export function openMaster(
+  config: MasterConfig,
+  { runtime, peers, address }: Surroundings,
+): Promise<MasterNode> {
+  return Teardown.guard(async (teardown) => {
+    const folder = join(config.folder, 'master');
+    teardown.add(await runtime.disk.claimFolder(folder));
+    const state = new ClusterState();
+
+    // A group of one leads before `open` has returned it, so each reign is taken up afterwards.
+    let onLead: (signal: AbortSignal) => void = (signal) => (firstReign = signal);
+    let firstReign: AbortSignal | undefined;
+    let leader: Leader | undefined;
+    teardown.add({ close: () => leader?.close() });
+    const group = teardown.add(
+      await RaftGroup.open(
+        {
+          path: join(folder, 'raft.log'),
+          role: 'master',
+          address,
+          peers: config.peers,
+          machine: state,
+          connect: (peer) => peers.raftNodes.at(peer),
+          onLead: (signal) => onLead(signal),
+          compactAfterBytes: config.compactAfterBytes,
+        },
+        runtime,
+      ),
+    );
+    onLead = (signal) => {
+      const crowned = (leader = new Leader(new Reign(group, state, signal), config, peers, runtime));
+      signal.addEventListener('abort', () => void crowned.close());
+    };
+    if (firstReign && !firstReign.aborted) onLead(firstReign);
+
+    const master = new Master(group, () => (leader?.isReigning ? leader : undefined), peers);
+    return { master, group, state, close: teardown.close };
+  });
+}

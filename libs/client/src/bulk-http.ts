@@ -1,0 +1,104 @@
+import { answerMsMax, type Connection, type Progress, type ReplicaApi } from '@kelp/rpc';
+import { type Address, copyInto, hostAndPort, KelpError, KiB, noBytes } from '@kelp/service';
+import type { Dispatcher, Pool } from 'undici';
+import type { VolumeClient } from './volume-client';
+
+const connectionsMax = 64;
+const jsonBytesMax = 4 * KiB;
+
+export type BulkTransport = Pick<VolumeClient, 'writeChunk' | 'readChunkInto'> & Pick<ReplicaApi, 'ship'>;
+
+function refusalIn(body: Buffer, status: number): KelpError {
+  try {
+    const { code, error } = JSON.parse(body.toString()) as { code: string; error: string };
+    return KelpError.revive(code, error);
+  } catch {
+    return new KelpError('Unavailable', `a volume server answered with status ${status}`);
+  }
+}
+
+/** Moves large chunks and batches to and from one volume server. */
+export class BulkHttp implements BulkTransport {
+  readonly #origin: string;
+  #pool: Promise<Pool> | undefined;
+
+  /** `connection` leads to the same server, and notices when that falls silent. */
+  constructor(
+    { host, port }: Address,
+    private readonly connection: Connection,
+  ) {
+    this.#origin = `http://${hostAndPort(host, port)}`;
+  }
+
+  readonly writeChunk: BulkTransport['writeChunk'] = async ({ fileId, data, checksum, clusterId }) => {
+    const path = `/chunks/${fileId}?crc32c=${checksum}&clusterId=${clusterId}`;
+    await this.#exchange({ method: 'PUT', path, body: data }, noBytes);
+    return {};
+  };
+
+  readonly readChunkInto: BulkTransport['readChunkInto'] = async ({ fileId, offset }, target) => {
+    const path = `/chunks/${fileId}?offset=${offset}&length=${target.length}`;
+    const { length } = await this.#exchange({ method: 'GET', path }, target);
+    if (length < target.length) throw new KelpError('Unavailable', 'a chunk came cut short');
+  };
+
+  readonly ship: BulkTransport['ship'] = async ({ data, notes, isBase, ...numbers }) => {
+    const query = { ...numbers, isBase: Number(isBase), notesBytes: notes.length };
+    const headers = { 'content-length': String(notes.length + data.length) };
+    // undici takes any iterable as a body, though its types do not say so.
+    const body = [notes, data] as unknown as Buffer;
+    const request = { method: 'PUT', path: '/batches', query, headers, body };
+    return JSON.parse(
+      (await this.#exchange(request, Buffer.allocUnsafe(jsonBytesMax))).toString(),
+    ) as Progress;
+  };
+
+  /** Ends the requests in flight. */
+  async close(reason?: Error): Promise<void> {
+    const pool = this.#pool;
+    this.#pool = undefined;
+    await (await pool)?.destroy(reason ?? null);
+  }
+
+  /** undici is slow to load, and a process that holds its own volumes never needs it. */
+  async #openPool(): Promise<Pool> {
+    const { Pool } = await import('undici');
+    const timeouts = { headersTimeout: answerMsMax, bodyTimeout: answerMsMax };
+    return new Pool(this.#origin, { connections: connectionsMax, ...timeouts });
+  }
+
+  #exchange(request: Dispatcher.DispatchOptions, target: Buffer): Promise<Buffer> {
+    return this.connection.accompany(
+      async () => this.#dispatch(await (this.#pool ??= this.#openPool()), request, target),
+      (reason) => void this.close(reason),
+    );
+  }
+
+  /** Copies the reply into `target` as it arrives, with no stream between, and returns the part that it fills. */
+  #dispatch(pool: Pool, request: Dispatcher.DispatchOptions, target: Buffer): Promise<Buffer> {
+    return new Promise((resolve, reject) => {
+      let status = 0;
+      let body = target;
+      let filled = 0;
+      pool.dispatch(request, {
+        onRequestStart: () => undefined,
+        onResponseStart(_controller, statusCode) {
+          status = statusCode;
+          if (status >= 300) body = Buffer.alloc(jsonBytesMax);
+        },
+        onResponseData(controller, piece) {
+          if (filled + piece.length > body.length) controller.abort(new Error('the reply is too long'));
+          else filled += copyInto(body, filled, piece);
+        },
+        onResponseEnd() {
+          if (status >= 300) reject(refusalIn(body.subarray(0, filled), status));
+          else resolve(body.subarray(0, filled));
+        },
+        onResponseError: (_controller, { message }) =>
+          reject(
+            new KelpError('Unavailable', `cannot reach the volume server at ${this.#origin}: ${message}`),
+          ),
+      });
+    });
+  }
+}

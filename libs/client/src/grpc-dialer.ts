@@ -1,0 +1,63 @@
+import {
+  Connection,
+  type FilerApi,
+  filerService,
+  type MasterApi,
+  masterService,
+  type RaftApi,
+  raftService,
+  type ReplicaApi,
+  replicaService,
+  type VolumeApi,
+  volumeService,
+  withRetries,
+} from '@kelp/rpc';
+import { type Clock, parseAddress, Teardown } from '@kelp/service';
+import { BulkHttp } from './bulk-http';
+import type { Dialer } from './peers';
+import { remoteReplicaClient, remoteVolumeClient, type VolumeClient } from './volume-client';
+
+/** Reaches services over the network, and closes all its connections together. */
+export class GrpcDialer implements Dialer {
+  readonly #teardown = new Teardown();
+
+  constructor(private readonly clock: Clock) {}
+
+  master(address: string): MasterApi {
+    return this.#open('master', address).client(masterService, 'unary') as MasterApi;
+  }
+
+  raft(address: string): RaftApi {
+    return this.#open('master', address).client(raftService, 'batched') as RaftApi;
+  }
+
+  filer(address: string): FilerApi {
+    const filer = this.#open('filer', address).client(filerService, 'batched') as FilerApi;
+    // These ask how things stand now, or their callers have a deadline of their own, so they fail at once.
+    const { describe, checkReady, getRootKeys, openLease } = filer;
+    return { ...withRetries(filer, this.clock), describe, checkReady, getRootKeys, openLease };
+  }
+
+  volumeServer(address: string): VolumeClient {
+    const { connection, bulk } = this.#openVolumeServer(address);
+    return remoteVolumeClient(connection.client(volumeService, 'batched') as VolumeApi, bulk);
+  }
+
+  replica(address: string): ReplicaApi {
+    const { connection, bulk } = this.#openVolumeServer(address);
+    return remoteReplicaClient(connection.client(replicaService, 'batched') as ReplicaApi, bulk);
+  }
+
+  close(): Promise<void> {
+    return this.#teardown.close();
+  }
+
+  #open(role: string, address: string): Connection {
+    return this.#teardown.add(new Connection(role, parseAddress(address)));
+  }
+
+  #openVolumeServer(address: string): { connection: Connection; bulk: BulkHttp } {
+    const connection = this.#open('volume server', address);
+    return { connection, bulk: this.#teardown.add(new BulkHttp(parseAddress(address), connection)) };
+  }
+}

@@ -1,0 +1,10 @@
+export * from './copy-record';
+export type * from './core/assignment';
+export { durabilities, type Durability } from './core/durability';
+export * from './core/supervision';
+export type * from './environment';
+export type * from './journal';
+export { defaultLimits, leaseMs, leaseWaitMs, type Limits } from './limits';
+export * from './member';
+export type { Attempt, ReplicaApi, ShipRequest } from './messages';
+export type { ChangeKind } from './primary/primary';
