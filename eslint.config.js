@@ -19,7 +19,7 @@ const depConstraints = [
 ];
 
 export default defineConfig(
-  globalIgnores(['dist', '.nx', '.venv', 'libs/rpc/src/generated']),
+  globalIgnores(['dist', '.cache', '.nx', '.venv', 'libs/rpc/src/generated']),
   js.configs.recommended,
   typescript.configs.strictTypeChecked,
   {

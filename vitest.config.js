@@ -8,7 +8,7 @@ const alias = Object.fromEntries(Object.entries(paths).map(([name, [path]]) => [
 export default defineConfig({
   resolve: { alias },
   test: {
-    include: ['{apps,libs,bench,tests}/**/*.test.ts'],
+    include: ['{apps,libs,bench,sim,tests}/**/*.test.ts'],
     // These install from the registry, and have their own script.
     exclude: ['tests/package/**'],
     env: { AWS_EC2_METADATA_DISABLED: 'true' },

@@ -1,7 +1,15 @@
 import { crc32c } from '@kelp/native';
 import { type DiskFile, MiB, noBytes } from '@kelp/service';
 import type { NeedleLocation } from './needle-index';
-import { alignmentBytes, decodeHead, decodeTail, headBytes, recordLength, tombstoneChecksum } from './record';
+import {
+  alignmentBytes,
+  decodeHead,
+  decodeTail,
+  headBytes,
+  isTorn,
+  recordLength,
+  tombstoneChecksum,
+} from './record';
 
 export interface ScannedRecord extends NeedleLocation {
   readonly key: bigint;
@@ -10,6 +18,8 @@ export interface ScannedRecord extends NeedleLocation {
   readonly appendedAtNs: bigint;
   /** Whether its attributes and its checksum hold. */
   readonly sound: boolean;
+  /** Only for a record that Kelp wrote. */
+  readonly torn: boolean;
 }
 
 const windowBytes = 1 * MiB;
@@ -37,10 +47,12 @@ export class DataScanner {
     for (let at = offset + headBytes; at < tailAt; at += windowBytes) {
       checksum = crc32c(await this.#bytesAt(at, Math.min(windowBytes, tailAt - at)), checksum);
     }
-    const tail = decodeTail(headData, await this.#bytesAt(tailAt, end - tailAt), head);
+    const tailData = await this.#bytesAt(tailAt, end - tailAt);
+    const tail = decodeTail(headData, tailData, head);
     const { frameChecksum = 0, appendedAtNs = 0n } = tail ?? {};
     const sound = tail?.checksum === checksum && appendedAtNs > 0n;
-    return { key: head.key, offset, size: head.size, frameChecksum, end, appendedAtNs, sound };
+    const torn = !tail || isTorn(headData, tailData.at(-1) ?? 0, tail.attributes);
+    return { key: head.key, offset, size: head.size, frameChecksum, end, appendedAtNs, sound, torn };
   }
 
   /** Where the first sound record at or after `offset` starts, or `limit` if none does before it. */

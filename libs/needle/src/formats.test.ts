@@ -35,7 +35,7 @@ test('a needle has the version 3 layout, byte for byte', () => {
 
   const header = '00c0ffee 00000000000001a5 00000019';
   const body = '00000009 313233343536373839 0e 016e 03612f62 0102030405';
-  const trailer = 'e3069283 0000000000000007 000000';
+  const trailer = 'e3069283 0000000000000007 ffffff';
   expect(Buffer.concat(pieces).toString('hex')).toBe(`${header}${body}${trailer}`.replaceAll(' ', ''));
   expect([recordLength(0), recordLength(11), recordLength(12)]).toEqual([32, 40, 48]);
 });

@@ -83,6 +83,19 @@ function writeField(frame: Buffer, at: number, lengthBytes: number, value: Buffe
   return start + value.copy(frame, start);
 }
 
+/** Never zero, and it says whether the record's first eight bytes are: see `isTorn`. */
+function paddingOf(head: Buffer): number {
+  return head.readInt32BE(0) === 0 && head.readInt32BE(4) === 0 ? 0xfe : 0xff;
+}
+
+/**
+ * Whether a record that Kelp wrote has lost a sector that its data's checksum says nothing about: the
+ * first, with the cookie; the last, with the append time; or one within the pairs. Such sectors read as zeros.
+ */
+export function isTorn(head: Buffer, lastByte: number, { pairs }: NeedleAttributes): boolean {
+  return lastByte === 0 || (lastByte === 0xff && paddingOf(head) !== 0xff) || pairs?.includes(0) === true;
+}
+
 export function encodeNeedle(id: NeedleId, needle: Needle, appendedAtNs: bigint): EncodedRecord {
   const { data, attributes } = needle;
   const { name, mime, pairs } = attributes;
@@ -103,7 +116,7 @@ export function encodeNeedle(id: NeedleId, needle: Needle, appendedAtNs: bigint)
   at = frame.writeUInt32BE(needle.checksum, at);
   at = frame.writeBigUInt64BE(appendedAtNs, at);
   const frameChecksum = crc32c(frame.subarray(0, at), 0);
-  while (at < frame.length) frame[at++] = 0;
+  for (const padding = paddingOf(frame); at < frame.length;) frame[at++] = padding;
 
   return { pieces: [frame.subarray(0, headBytes), data, frame.subarray(headBytes)], size, frameChecksum };
 }
@@ -114,6 +127,7 @@ export function encodeTombstone(id: NeedleId, appendedAtNs: bigint): EncodedReco
   writeHeader(frame, id, 0);
   frame.writeUInt32BE(tombstoneChecksum(frame), headerBytes);
   const end = frame.writeBigUInt64BE(appendedAtNs, headBytes);
+  frame.fill(paddingOf(frame), end);
   return { pieces: [frame], size: 0, frameChecksum: crc32c(frame.subarray(0, end), 0) };
 }
 

@@ -125,7 +125,7 @@ export class Recovery {
   async #replayTail(scanner: DataScanner, syncedBytes: number, markedNs: bigint): Promise<number> {
     let soundEnd = syncedBytes;
     for (let record = await scanner.recordAt(soundEnd); record; record = await scanner.recordAt(record.end)) {
-      if (!record.sound || record.appendedAtNs <= markedNs) continue;
+      if (!record.sound || record.torn || record.appendedAtNs <= markedNs) continue;
       if (record.offset > soundEnd) {
         if (this.input.isReplicated) break;
         this.input.log.error(

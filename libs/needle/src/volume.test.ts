@@ -148,8 +148,9 @@ describe('at start-up', () => {
         cut.plant('/v/c_1.dat', whole.subarray(0, size));
         await put(await open(cut), 3, 'after');
 
-        // A cut that took only zeros loses nothing once the synced length is restored.
-        const whenMarked = whole.subarray(size).some(Boolean) ? 'Corrupt' : 'the last record';
+        // A cut that took only padding and zeros loses nothing once the synced length is restored.
+        const unpadded = whole.subarray(size, whole.findLastIndex((byte) => byte !== 0xff) + 1);
+        const whenMarked = unpadded.some(Boolean) ? 'Corrupt' : 'the last record';
         expect(await readAll(await open(cut), 1, 2, 3)).toEqual([
           'kept',
           marked ? whenMarked : 'NotFound',
@@ -161,6 +162,24 @@ describe('at start-up', () => {
       }
     },
   );
+
+  test.for([
+    ['cookie', (bytes, start) => bytes.fill(0, start, start + 8)],
+    ['append time', (bytes) => bytes.fill(0, bytes.length - 8)],
+  ])('a torn overwrite that has lost only its %s is trimmed', async ([, tear]) => {
+    const { disk, volume } = await newVolume();
+    await put(volume, 1, 'kept');
+    const start = volume.stats.sizeBytes;
+    await put(volume, 1, 'is torn');
+    disk.plant('/v/c_1.dat', tear(disk.contentOf('/v/c_1.dat'), start));
+    expect(await read(await open(disk), 1)).toBe('kept');
+  });
+
+  test('a cookie of zero is not taken for a torn one', async () => {
+    const { disk, volume } = await newVolume();
+    await put(volume, 1, 'kept', 0);
+    expect(await read(await open(loseUnsynced(disk)), 1, 0)).toBe('kept');
+  });
 
   const losses = [['.idx'], ['.kidx'], ['.kelp'], ['.idx', '.kidx', '.kelp', '.vif']];
   test.for(losses)('losing %j rebuilds the same index', async (suffixes) => {

@@ -145,7 +145,7 @@ export class Member implements ReplicaApi {
 
   async ship(request: ShipRequest): Promise<Progress> {
     const session = this.#sessionOf(request);
-    if (!request.isBase) this.#noteCommit(request.committed);
+    this.#noteCommit(request.committed);
     const progress = await session.ship(request);
     this.#sessionOf(request);
     return progress;

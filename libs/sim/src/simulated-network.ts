@@ -60,6 +60,10 @@ export class SimulatedNetwork {
     this.#cuts.add(`${from}>${to}`);
   }
 
+  mend(from: string, to: string): void {
+    this.#cuts.delete(`${from}>${to}`);
+  }
+
   heal(): void {
     this.#cuts.clear();
   }

@@ -105,7 +105,7 @@ export class Shipper {
   /** Resolves once the transport is done with the batch's bytes. */
   async #ship(batch: Batch, isBase: boolean): Promise<void> {
     const { clock, limits } = this.environment;
-    const committed = (this.#announced = this.host.committed());
+    const committed = isBase ? 0 : (this.#announced = this.host.committed());
     const cancel = clock.after(limits.stallMs, () => this.void('the replica has stalled'));
     this.#inFlight++;
     try {

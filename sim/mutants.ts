@@ -1,0 +1,56 @@
+/** A bug that is planted in the production source as the simulator is bundled. */
+export interface Mutant {
+  readonly file: string;
+  readonly sound: string;
+  readonly broken: string;
+}
+
+export const mutants = {
+  'acknowledge-before-sync': {
+    file: 'libs/needle/src/data-log.ts',
+    sound: 'await data.sync();',
+    broken: 'data.sync().catch(() => undefined);',
+  },
+  'progress-on-send': {
+    file: 'libs/replication/src/primary/shipper.ts',
+    sound: 'this.#inFlight++;',
+    broken: 'this.#inFlight++; this.#noteProgress({ synced: batch.from + batch.data.length }, isBase);',
+  },
+  'no-epoch-check': {
+    file: 'libs/replication/src/member.ts',
+    sound: 'if (epoch !== known)',
+    broken: 'if (epoch > known)',
+  },
+  'vote-not-persisted': {
+    file: 'libs/raft/src/core/durable-state.ts',
+    sound: 'vote: this.#vote, entries: this.log.takeUnsaved()',
+    broken: "vote: '', entries: this.log.takeUnsaved()",
+  },
+  'no-lease-check': {
+    file: 'libs/replication/src/member.ts',
+    sound: 'this.environment.clock.monotonic() < this.#leaseEndMs',
+    broken: 'true',
+  },
+  'lease-not-waited-out': {
+    file: 'apps/master/src/leader/supervisor.ts',
+    sound: 'members.every(hasLetGo)',
+    broken: 'true',
+  },
+  'read-before-commit': {
+    file: 'libs/replication/src/member.ts',
+    sound: 'if (position <= this.#committed)',
+    broken: 'if (true)',
+  },
+  'tail-not-dropped': {
+    file: 'libs/replication/src/core/history.ts',
+    sound: 'epoch > shared.epoch',
+    broken: 'false',
+  },
+  'promote-any-copy': {
+    file: 'libs/replication/src/core/supervision.ts',
+    sound: 'b.lastEpoch - a.lastEpoch || b.synced - a.synced',
+    broken: '0',
+  },
+} as const satisfies Record<string, Mutant>;
+
+export type MutantName = keyof typeof mutants;

@@ -1,0 +1,70 @@
+import { randomBelow } from '@kelp/service';
+import { pick } from '@kelp/sim';
+import type { SimulatedCluster } from '../cluster/cluster';
+import { type CopyView, isWhole, volumesOf } from '../cluster/inspection';
+
+const superblockBytes = 8;
+
+/** Destroys stored bytes, but never the last good copy of anything: no store survives that. */
+export class Damage {
+  readonly #rot = new Map<number, { offset: number; soundByte: number }[]>();
+
+  constructor(private readonly cluster: SimulatedCluster) {}
+
+  rottenOffsets(volumeId: number): number[] {
+    return this.#rot.get(volumeId)?.map(({ offset }) => offset) ?? [];
+  }
+
+  /** A copy that catches up from a rotten one gets its rot. */
+  readonly isRottenEverywhere = (volumeId: number): boolean => {
+    const copies = volumesOf(this.cluster)?.find(({ id }) => id === volumeId)?.copies ?? [];
+    const files = copies.map((copy) => copy.host.machine.disk.contentOf(copy.pathOf('.dat')));
+    return (this.#rot.get(volumeId) ?? []).some(({ offset, soundByte }) =>
+      files.every((file) => file[offset] !== soundByte),
+    );
+  };
+
+  /** Flips a bit below a copy's sync mark, once in each volume. Past the mark, rot looks like a torn write. */
+  rot(): string | undefined {
+    const { random } = this.cluster.world;
+    const volumes =
+      volumesOf(this.cluster)?.filter((volume) => isWhole(volume) && !this.#rot.has(volume.id)) ?? [];
+    if (volumes.length === 0) return undefined;
+    const { id, copies } = pick(random, volumes);
+    const copy = pick(random, copies);
+    const { disk, name } = copy.host.machine;
+    const mark = JSON.parse(disk.contentOf(copy.pathOf('.kelp')).toString()) as {
+      content: { dataBytes: number };
+    };
+    const end = Math.min(mark.content.dataBytes, copy.member?.status.committed ?? 0);
+    if (end <= superblockBytes) return undefined;
+
+    const offset = superblockBytes + randomBelow(random, end - superblockBytes);
+    this.#rot.set(id, [{ offset, soundByte: disk.contentOf(copy.pathOf('.dat')).readUInt8(offset) }]);
+    disk.rot(copy.pathOf('.dat'), offset);
+    return `rot at ${offset} of volume ${id} on ${name}`;
+  }
+
+  /** Kills a volume server and harms its files, if all volumes are whole. The caller starts it again. */
+  harm(): { copy: CopyView; how: string } | undefined {
+    const { random } = this.cluster.world;
+    const volumes = volumesOf(this.cluster) ?? [];
+    if (volumes.length === 0 || !volumes.every(isWhole)) return undefined;
+    const copy = pick(random, pick(random, volumes).copies);
+    const { machine } = copy.host;
+    const { disk } = machine;
+    const data = disk.contentOf(copy.pathOf('.dat'));
+    const harms: Record<string, () => void> = {
+      'replace the disk': () => machine.replaceDisk(),
+      'remove .dat': () => disk.plant(copy.pathOf('.dat'), undefined),
+      'halve .dat': () =>
+        disk.plant(copy.pathOf('.dat'), data.subarray(0, Math.max(superblockBytes, data.length >> 1))),
+      'remove .kidx': () => disk.plant(copy.pathOf('.kidx'), undefined),
+      'rot .epochs': () => disk.rot(copy.pathOf('.epochs'), 60),
+    };
+    const [how, harm] = pick(random, Object.entries(harms));
+    machine.kill();
+    harm();
+    return { copy, how: `${how} of ${copy.pathOf('')}` };
+  }
+}
