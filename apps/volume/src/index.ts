@@ -30,7 +30,7 @@ export function startVolumeServer(config: VolumeConfig, hosting: Hosting): Promi
   return Teardown.guard(async (teardown) => {
     const node = teardown.add(await openVolumeServer(config, hosting));
     const { server, replicas, volumes, heartbeat } = node;
-    const blobs = new BlobRoutes(server, volumes, config.blobBytesMax, runtime);
+    const blobs = new BlobRoutes(server, volumes, heartbeat, config.blobBytesMax, runtime);
     const chunks = new ChunkRoutes(server, runtime.memory);
 
     async function route(request: HttpRequest, parameters: Parameters): Promise<HttpReply> {

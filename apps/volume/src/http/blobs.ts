@@ -26,6 +26,7 @@ import {
   wantsAttachment,
 } from '@kelp/service';
 import { kindIn } from '@kelp/topology';
+import type { Heartbeat } from '../heartbeat';
 import type { VolumeServer } from '../volume-server';
 import type { VolumeSet } from '../volume-set';
 import { attributesOf, headersOf } from './blob-attributes';
@@ -62,6 +63,7 @@ export class BlobRoutes {
   constructor(
     private readonly server: VolumeServer,
     private readonly volumes: VolumeSet,
+    private readonly heartbeat: Heartbeat,
     private readonly blobBytesMax: number,
     private readonly runtime: Runtime,
   ) {}
@@ -69,6 +71,8 @@ export class BlobRoutes {
   route(request: HttpRequest, parameters: Parameters): HttpReply | Promise<HttpReply> {
     const id = fileIdIn(request.path);
     if (!this.volumes.has(id.volumeId)) {
+      // A server that lost its disk learns only from the master what it should have.
+      this.heartbeat.checkHeard();
       throw new KelpError('NotFound', `volume ${id.volumeId} is not on this server`);
     }
     const { member, primaryUrl } = this.volumes.get(id.volumeId);
