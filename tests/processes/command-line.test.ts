@@ -42,7 +42,7 @@ test.for([
   [[...mini, '-s3.port=65536'], 'from 0 to 65535'],
   [[...mini, '-dir'], '-dir needs a value'],
   [[...mini, '-dir=a,./a'], 'the same folder twice'],
-  [[...mini, '-dir=a,b', '-volume.max=1,2,3'], '-volume.max needs one number'],
+  [[...mini, '-dir=a,b', '-volume.max=1,2,3'], '-volume.max needs one value'],
   [['master', '-port=0', '-dir=x'], 'did you mean -mdir?'],
   [['server', ...freePorts, '-master=false', '-volume=false'], 'every role is switched off'],
   [['s3', '-port=0', '-filer=nowhere'], 'expected host:port'],

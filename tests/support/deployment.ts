@@ -13,7 +13,7 @@ export const shapes = ['mini', 'four processes'];
  * A restarted server needs its port back, which another test could take meanwhile.
  * Linux answers on all of 127/8, so there each deployment has an address to itself.
  */
-function ownLoopbackAddress() {
+export function ownLoopbackAddress() {
   if (process.platform !== 'linux') return '127.0.0.1';
   return `127.${randomInt(64, 255)}.${randomInt(256)}.${randomInt(1, 255)}`;
 }
@@ -105,7 +105,7 @@ export class Deployment {
   }
 }
 
-function flagsFrom(values, prefix = '') {
+export function flagsFrom(values, prefix = '') {
   return Object.entries(values).map(([name, value]) => `-${prefix}${name}=${value}`);
 }
 
