@@ -30,20 +30,23 @@ export class BlobUsers {
     private readonly ids: IssuedIds,
   ) {}
 
-  /** One action, which may fail as it likes. `favourite` is where this client last succeeded, by volume. */
-  async act(client: Client, favourite: Map<number, string>): Promise<void> {
+  /** One action, which may fail as it likes. */
+  async act(client: Client): Promise<void> {
     const { random } = this.cluster.world;
     if (this.#blobs.length === 0 || random() < 0.3 * (1 - this.#blobs.length / blobsMax)) {
       return this.#assign(client);
     }
 
     const blob = pick(random, this.#blobs);
-    if (random() < 0.45) return this.#read(client, blob, pick(random, blob.holders));
-    const holder = favourite.get(blob.volumeId) ?? pick(random, blob.holders);
-    favourite.delete(blob.volumeId);
-    await this.#write(client, blob, holder);
-    favourite.set(blob.volumeId, holder);
-    if (random() < 0.5) await this.#read(client, blob, pick(random, blob.holders));
+    if (random() < 0.25) return this.#read(client, blob, pick(random, blob.holders));
+    // A degraded volume takes only deletes, and that is when a copy may be left behind.
+    const isPut = random() < 0.85;
+    if (
+      (isPut && (await this.#change(client, blob, 'put'))) ||
+      (await this.#change(client, blob, 'delete'))
+    ) {
+      for (const holder of blob.holders) this.#read(client, blob, holder).catch(() => undefined);
+    }
   }
 
   /** Once the cluster is at rest, each copy that serves reads must give each blob. */
@@ -78,12 +81,32 @@ export class BlobUsers {
     });
   }
 
-  async #write(client: Client, { fileId, register }: Blob, holder: string): Promise<void> {
+  /** Goes to a server that takes itself for the primary, rightly or not. Says whether it succeeded. */
+  async #change(client: Client, blob: Blob, kind: 'put' | 'delete'): Promise<boolean> {
+    const claimants = this.cluster.volumeServers.filter(({ node }) =>
+      node?.volumes
+        .all()
+        .some(({ volume, member }) => volume.place.id === blob.volumeId && member?.status.isPrimary),
+    );
+    const holders = claimants.length > 0 ? claimants.map(({ machine }) => machine.name) : blob.holders;
+    const written = this.#write(client, blob, pick(this.cluster.world.random, holders), kind);
+    return written.then(
+      () => true,
+      () => false,
+    );
+  }
+
+  async #write(
+    client: Client,
+    { fileId, register }: Blob,
+    holder: string,
+    kind: 'put' | 'delete',
+  ): Promise<void> {
     const { random, timeline } = this.cluster.world;
     const api = this.#apiOf(client, holder);
     const filler = (): string =>
       String.fromCharCode(97 + randomBelow(random, 26)).repeat(skewed(random, 1, 3000));
-    const text = random() < 0.2 ? undefined : `put ${++this.#putCount} ${filler()}`;
+    const text = kind === 'delete' ? undefined : `put ${++this.#putCount} ${filler()}`;
     const write = register.begin(text, timeline.nowMs);
     await (text === undefined ? api.delete({ fileId }) : api.put({ fileId, text }));
     register.acknowledge(write, timeline.nowMs);

@@ -5,26 +5,32 @@ import { type CopyView, isWhole, volumesOf } from '../cluster/inspection';
 
 const superblockBytes = 8;
 
+/** Past the mark, damage cannot be told from a torn write. */
+function markedBytesOf(copy: CopyView): number {
+  const mark = copy.host.machine.disk.contentOf(copy.pathOf('.kelp'));
+  return (JSON.parse(mark.toString()) as { content: { dataBytes: number } }).content.dataBytes;
+}
+
 /** Destroys stored bytes, but never the last good copy of anything: no store survives that. */
 export class Damage {
-  readonly #rot = new Map<number, { offset: number; soundByte: number }[]>();
+  readonly #rot = new Map<number, { offset: number; soundByte: number }>();
 
   constructor(private readonly cluster: SimulatedCluster) {}
 
   rottenOffsets(volumeId: number): number[] {
-    return this.#rot.get(volumeId)?.map(({ offset }) => offset) ?? [];
+    const rot = this.#rot.get(volumeId);
+    return rot ? [rot.offset] : [];
   }
 
   /** A copy that catches up from a rotten one gets its rot. */
   readonly isRottenEverywhere = (volumeId: number): boolean => {
     const copies = volumesOf(this.cluster)?.find(({ id }) => id === volumeId)?.copies ?? [];
     const files = copies.map((copy) => copy.host.machine.disk.contentOf(copy.pathOf('.dat')));
-    return (this.#rot.get(volumeId) ?? []).some(({ offset, soundByte }) =>
-      files.every((file) => file[offset] !== soundByte),
-    );
+    const rot = this.#rot.get(volumeId);
+    return rot !== undefined && files.every((file) => file[rot.offset] !== rot.soundByte);
   };
 
-  /** Flips a bit below a copy's sync mark, once in each volume. Past the mark, rot looks like a torn write. */
+  /** Flips a bit below a copy's sync mark, once in each volume. */
   rot(): string | undefined {
     const { random } = this.cluster.world;
     const volumes =
@@ -33,14 +39,11 @@ export class Damage {
     const { id, copies } = pick(random, volumes);
     const copy = pick(random, copies);
     const { disk, name } = copy.host.machine;
-    const mark = JSON.parse(disk.contentOf(copy.pathOf('.kelp')).toString()) as {
-      content: { dataBytes: number };
-    };
-    const end = Math.min(mark.content.dataBytes, copy.member?.status.committed ?? 0);
+    const end = Math.min(markedBytesOf(copy), copy.member?.status.committed ?? 0);
     if (end <= superblockBytes) return undefined;
 
     const offset = superblockBytes + randomBelow(random, end - superblockBytes);
-    this.#rot.set(id, [{ offset, soundByte: disk.contentOf(copy.pathOf('.dat')).readUInt8(offset) }]);
+    this.#rot.set(id, { offset, soundByte: disk.contentOf(copy.pathOf('.dat')).readUInt8(offset) });
     disk.rot(copy.pathOf('.dat'), offset);
     return `rot at ${offset} of volume ${id} on ${name}`;
   }
@@ -53,12 +56,14 @@ export class Damage {
     const copy = pick(random, pick(random, volumes).copies);
     const { machine } = copy.host;
     const { disk } = machine;
-    const data = disk.contentOf(copy.pathOf('.dat'));
+    const markedBytes = markedBytesOf(copy);
+    const shortened = disk.contentOf(copy.pathOf('.dat')).subarray(0, markedBytes >> 1);
     const harms: Record<string, () => void> = {
       'replace the disk': () => machine.replaceDisk(),
       'remove .dat': () => disk.plant(copy.pathOf('.dat'), undefined),
-      'halve .dat': () =>
-        disk.plant(copy.pathOf('.dat'), data.subarray(0, Math.max(superblockBytes, data.length >> 1))),
+      ...(markedBytes > superblockBytes && {
+        'shorten .dat': () => disk.plant(copy.pathOf('.dat'), shortened),
+      }),
       'remove .kidx': () => disk.plant(copy.pathOf('.kidx'), undefined),
       'rot .epochs': () => disk.rot(copy.pathOf('.epochs'), 60),
     };

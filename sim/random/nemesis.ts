@@ -33,7 +33,8 @@ export class Nemesis {
         ),
       () => this.#pause(),
       () => this.#partition(),
-      () => this.#partition(),
+      () => this.#strand(),
+      () => this.#strand(),
       () => this.#storm(),
       () => this.#slowDisks(),
       () => this.#fillDisk(),
@@ -126,7 +127,7 @@ export class Nemesis {
 
   /** Cuts one host off from some others, in one direction or both. Clients still reach it. */
   #partition(): string {
-    const { hosts, masters, world } = this.cluster;
+    const { hosts, masters } = this.cluster;
     const { name } = this.#anyHost().machine;
     const others = pick(this.#random, [
       hosts,
@@ -135,19 +136,35 @@ export class Nemesis {
       hosts.filter(() => this.#random() < 0.5),
     ]);
     const direction = pick(this.#random, ['and', 'and', 'to', 'from']);
+    this.#cut(name, direction, others);
+    return `cut ${name} ${direction} ${namesOf(others)}`;
+  }
+
+  /** A volume server loses the masters for longer than its lease, and its peers for part of that time. */
+  #strand(): string {
+    const { masters, volumeServers } = this.cluster;
+    const { name } = this.#anyVolumeServer().machine;
+    const ms = 3000 + 3000 * this.#random();
+    this.#cut(name, 'and', masters, ms);
+    this.#cut(name, 'and', volumeServers, ms * this.#random());
+    return `strand ${name}`;
+  }
+
+  #cut(name: string, direction: string, others: readonly Host[], ms?: number): void {
+    const { network } = this.cluster.world;
     const links = others.flatMap(({ machine }) => [
       ...(direction === 'from' ? [] : [[name, machine.name] as const]),
       ...(direction === 'to' ? [] : [[machine.name, name] as const]),
     ]);
-    for (const [from, to] of links) world.network.cut(from, to);
-    this.#undoLater(() => links.forEach(([from, to]) => world.network.mend(from, to)));
-    return `cut ${name} ${direction} ${namesOf(others)}`;
+    for (const [from, to] of links) network.cut(from, to);
+    this.#undoLater(() => links.forEach(([from, to]) => network.mend(from, to)), ms);
   }
 
   #storm(): string {
     const { network } = this.cluster.world;
     const rate = (): number => pick(this.#random, [0, 0.01, 0.05, 0.2]);
     network.weather = {
+      ...calm,
       delayMsMax: pick(this.#random, [5, 50, 300, 2000]),
       lossRate: rate(),
       repeatRate: rate(),
@@ -210,16 +227,18 @@ export class Nemesis {
     return leader && `${leader.machine.name} hands over`;
   }
 
-  /** Restarts all masters together on a slow network, so that several stand in one term. */
+  /** Restarts all masters on a slow network, two of them cut off from each other, so that both stand in one term. */
   #disputeElection(): string {
     const { network } = this.cluster.world;
+    const { masters } = this.cluster;
+    this.#cut('m1', 'and', masters.slice(1, 2), 3000);
     this.#strikesAfterVotes = true;
-    network.weather = { ...calm, delayMsMax: 1000 };
+    network.weather = { ...calm, delayMsMin: 150, delayMsMax: 300 };
     this.#undoLater(() => {
       this.#strikesAfterVotes = false;
       network.weather = calm;
     }, 3000);
-    return `dispute an election: ${this.#crash(this.cluster.masters, 'kill', 1)}`;
+    return `dispute an election: ${this.#crash(masters, 'kill', 1)}`;
   }
 }
 

@@ -94,8 +94,8 @@ class Run {
     const chunks = await timeline.finish(ChunkUser.join(cluster, cluster.client('gateway'), this.#ids));
     void this.#keepActing(cluster.client('gateway'), () => chunks.act());
     for (const name of ['c1', 'c2', 'c3']) {
-      const [client, favourite] = [cluster.client(name), new Map<number, string>()];
-      void this.#keepActing(client, () => this.#blobs.act(client, favourite));
+      const client = cluster.client(name);
+      void this.#keepActing(client, () => this.#blobs.act(client));
     }
 
     for (const endMs = timeline.nowMs + faultsMs; timeline.nowMs < endMs && !this.#hasFailed();) {

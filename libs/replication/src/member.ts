@@ -78,6 +78,7 @@ export class Member implements ReplicaApi {
       standsFor: this.#isFit ? this.#standsFor : 0,
       lastEpoch: lastEpochOf({ history: record.content.history, end: journal.synced }),
       synced: journal.synced,
+      committed: this.#committed,
       needsRebuild: this.#needsRebuild,
       takesPuts: this.#primary !== undefined && !this.#primary.objectionTo('put'),
       wantedInSync: this.#primary?.wantedInSync ?? [],

@@ -8,12 +8,13 @@ const silenceMs = 3000;
 
 export interface Weather {
   /** Delays differ from message to message, which reorders them. */
+  readonly delayMsMin: number;
   readonly delayMsMax: number;
   readonly lossRate: number;
   readonly repeatRate: number;
 }
 
-export const calm: Weather = { delayMsMax: 1, lossRate: 0, repeatRate: 0 };
+export const calm: Weather = { delayMsMin: 0.1, delayMsMax: 1, lossRate: 0, repeatRate: 0 };
 
 export interface Sent {
   readonly from: SimulatedProcess;
@@ -80,7 +81,8 @@ export class SimulatedNetwork {
         if (from.isAlive) this.tap?.(sent);
         const invoke = (api: object): unknown => handlerOf(api, method)(sent.request);
         if (options.repeats && this.random() < this.weather.repeatRate) {
-          this.#call(sent, find(), invoke).catch(() => undefined);
+          // Later, so that it may find another process at the address.
+          from.after(this.#delay(), () => void this.#call(sent, find(), invoke).catch(() => undefined));
         }
         return this.#call(sent, find(), invoke);
       };
@@ -157,7 +159,7 @@ export class SimulatedNetwork {
   }
 
   #delay(): number {
-    return skewed(this.random, 0.1, this.weather.delayMsMax);
+    return skewed(this.random, this.weather.delayMsMin, this.weather.delayMsMax);
   }
 }
 

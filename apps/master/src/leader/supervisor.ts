@@ -21,6 +21,7 @@ interface Watched {
 /** Tells the members of replicated volumes their parts, and notices when those must change. */
 export class Supervisor {
   readonly #watched = new Map<number, Watched>();
+  readonly #committed = new Map<number, number>();
 
   constructor(
     private readonly servers: Servers,
@@ -60,10 +61,16 @@ export class Supervisor {
       this.servers.nudge(members);
     }
 
+    const committed = Math.max(
+      this.#committed.get(id) ?? 0,
+      ...members.map((member) => reportOf(member)?.committed ?? 0),
+    );
+    this.#committed.set(id, committed);
     const isOverdue = this.clock.monotonic() - sinceMs > electionPatienceMs;
     return planRosterChange(volume, {
       reportOf,
       isLost: (serverId) => this.#isLost(serverId, id),
+      committed,
       isOverdue,
     });
   }

@@ -37,6 +37,7 @@ export interface MemberReport {
   readonly standsFor: number;
   readonly lastEpoch: number;
   readonly synced: number;
+  readonly committed: number;
   readonly needsRebuild: boolean;
   readonly takesPuts: boolean;
   /** From a primary that wants another in-sync set, and else empty. */

@@ -11,6 +11,8 @@ export interface Observations {
   reportOf(serverId: string): MemberReport | undefined;
   /** A member can be neither reporting nor lost, while a new leader waits to hear from it. */
   isLost(serverId: string): boolean;
+  /** The most that any member has ever told this leader is committed. */
+  readonly committed: number;
   /** Whether the roster is so old that members who have not answered it are no longer waited for. */
   readonly isOverdue: boolean;
 }
@@ -39,7 +41,9 @@ function elect(roster: Roster, seen: Observations): RosterChange | undefined {
   if (candidates.length < candidatesNeeded(durability, members.length, inSync.length)) return undefined;
 
   const [furthest] = candidates.sort((a, b) => b.lastEpoch - a.lastEpoch || b.synced - a.synced);
-  return furthest && { type: 'appoint', primary: furthest.serverId };
+  // A copy that was restored from a backup looks sound to its own server.
+  if (!furthest || (furthest.synced < seen.committed && durability !== 'best_effort')) return undefined;
+  return { type: 'appoint', primary: furthest.serverId };
 }
 
 export function applyRosterChange<Changed extends Roster>(roster: Changed, change: RosterChange): Changed {
