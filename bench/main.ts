@@ -1,9 +1,10 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { parseOptions, usage, UsageError, type Options } from './options.js';
+import { parseOptions, usage, type Options } from './options.js';
 import { renderReport } from './report/report.js';
 import { emptyResults, type Results } from './results.js';
 import { schedule } from './schedule.js';
+import { runScript } from './script.js';
 import { peerVersions, serverLaunchers } from './servers/catalog.js';
 import { withServer } from './servers/lifecycle.js';
 import { allowedCores, describeHost, pinThisProcess, requireFreeSpace, requireTool } from './system/host.js';
@@ -65,12 +66,4 @@ async function benchmark(options: Options): Promise<void> {
   }
 }
 
-try {
-  const options = parseOptions(process.argv.slice(2));
-  if (options === 'help') console.log(usage);
-  else await benchmark(options);
-} catch (error) {
-  console.error(`bench: ${error instanceof Error ? error.message : String(error)}`);
-  if (error instanceof UsageError) console.error('See npm run bench -- --help');
-  process.exitCode = error instanceof UsageError ? 2 : 1;
-}
+await runScript({ name: 'bench', usage, parseOptions, run: benchmark });

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { parseOptions, UsageError } from './options.js';
+import { UsageError } from './flags.js';
+import { parseOptions } from './options.js';
 import { schedule } from './schedule.js';
 
 test('a peer takes part only when its binary is given', () => {

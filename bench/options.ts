@@ -1,6 +1,5 @@
 import { tmpdir } from 'node:os';
-import { resolve } from 'node:path';
-import { parseArgs } from 'node:util';
+import { parseCount, parseNames, readFlags, resolvePath, UsageError } from './flags.js';
 import { serverNames, workloadNames, type ServerName, type WorkloadName } from './names.js';
 import { schedule } from './schedule.js';
 
@@ -33,8 +32,6 @@ Servers:
   minio            minio server on one drive
   floor            node:http that drops PUT bodies and answers GETs from memory`;
 
-export class UsageError extends Error {}
-
 export interface Options {
   weed?: string;
   minio?: string;
@@ -46,49 +43,9 @@ export interface Options {
   json?: string;
 }
 
-function readFlags(args: string[]) {
-  const text = { type: 'string' } as const;
-  try {
-    return parseArgs({
-      args,
-      options: {
-        weed: text,
-        minio: text,
-        rounds: text,
-        seconds: text,
-        only: text,
-        servers: text,
-        dir: text,
-        json: text,
-        help: { type: 'boolean', short: 'h' },
-      },
-    }).values;
-  } catch (error) {
-    throw new UsageError((error as Error).message);
-  }
-}
-
-function parseCount(flag: string, text: string, max: number): number {
-  const count = Number(text);
-  if (Number.isInteger(count) && count >= 1 && count <= max) return count;
-  throw new UsageError(`--${flag} takes a whole number from 1 to ${max}, not "${text}"`);
-}
-
-function parseNames<Name extends string>(flag: string, text: string, known: readonly Name[]): Name[] {
-  const given = text.split(',');
-  const unknown = given.find((name) => !known.includes(name as Name));
-  if (unknown !== undefined) throw new UsageError(`--${flag} takes ${known.join(', ')}, not "${unknown}"`);
-  return known.filter((name) => given.includes(name));
-}
-
-/** npm runs scripts in the package's root, but a path means what it did where it was typed. */
-function resolvePath(path: string): string {
-  return resolve(process.env.INIT_CWD ?? '.', path);
-}
-
 export function parseOptions(args: string[]): Options | 'help' {
-  const flags = readFlags(args);
-  if (flags.help) return 'help';
+  const flags = readFlags(args, ['weed', 'minio', 'rounds', 'seconds', 'only', 'servers', 'dir', 'json']);
+  if (flags === 'help') return 'help';
 
   const isAvailable = (server: ServerName) =>
     (server !== 'seaweedfs' || Boolean(flags.weed)) && (server !== 'minio' || Boolean(flags.minio));

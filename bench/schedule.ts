@@ -13,6 +13,12 @@ interface ScheduledTrial {
   server: ServerName;
 }
 
+/** The order for a round, counted from 1: each item goes first in turn. */
+export function inTurn<T>(items: readonly T[], round: number): T[] {
+  const first = (round - 1) % items.length;
+  return [...items.slice(first), ...items.slice(0, first)];
+}
+
 /**
  * A shared host speeds up and slows down over minutes. Figures that will be compared are
  * therefore taken back to back, and a different server goes first in each round.
@@ -22,9 +28,7 @@ export function schedule(choice: Choice): ScheduledTrial[] {
   for (let round = 1; round <= choice.rounds; round++) {
     for (const workload of choice.workloads) {
       const servers = choice.servers.filter((server) => workloads[workload].servers.includes(server));
-      const first = (round - 1) % servers.length;
-      const rotated = [...servers.slice(first), ...servers.slice(0, first)];
-      trials.push(...rotated.map((server) => ({ round, workload, server })));
+      trials.push(...inTurn(servers, round).map((server) => ({ round, workload, server })));
     }
   }
   return trials;

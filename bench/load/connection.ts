@@ -10,13 +10,16 @@ const headEnd = '\r\n\r\n';
 /** The bytes are valid only during the call. */
 type BodyReader = (bytes: Buffer) => void;
 
-/** Parses one response, which must be a 200 with a Content-Length. */
+/** Parses one response, which must have the expected status and a Content-Length. */
 class ResponseParser {
   #head = '';
   #bodyBytes: number | undefined;
   #receivedBytes = 0;
 
-  constructor(private readonly readBody?: BodyReader) {}
+  constructor(
+    private readonly status: number,
+    private readonly readBody?: BodyReader,
+  ) {}
 
   /** Returns the length of the body once it has all arrived. */
   feed(bytes: Buffer): number | undefined {
@@ -38,7 +41,7 @@ class ResponseParser {
     }
     const head = this.#head.slice(0, end);
     const body = bytes.subarray(end + headEnd.length - earlierBytes);
-    if (!head.startsWith('HTTP/1.1 200')) {
+    if (!head.startsWith(`HTTP/1.1 ${this.status}`)) {
       throw new Error(`the server answered ${head.split('\r\n')[0] ?? ''} ${body.toString('utf8', 0, 400)}`);
     }
     const length = /^content-length: *(\d+)/im.exec(head)?.[1];
@@ -62,7 +65,10 @@ export class Connection {
   readonly #socket: Socket;
   #exchange: Exchange | undefined;
 
-  constructor(port: number) {
+  constructor(
+    port: number,
+    private readonly expectedStatus = 200,
+  ) {
     const buffer = Buffer.allocUnsafe(readBufferBytes);
     const callback = (length: number) => {
       this.#receive(buffer.subarray(0, length));
@@ -78,7 +84,7 @@ export class Connection {
   async request(head: string, body: Iterable<Buffer>, readBody?: BodyReader): Promise<number> {
     if (this.#socket.destroyed) throw new Error('the connection is closed');
     const response = new Promise<number>((resolve, reject) => {
-      this.#exchange = { parser: new ResponseParser(readBody), resolve, reject };
+      this.#exchange = { parser: new ResponseParser(this.expectedStatus, readBody), resolve, reject };
     });
     const [bodyBytes] = await Promise.all([response, this.#send(head, body)]);
     return bodyBytes;

@@ -1,9 +1,13 @@
-import { createHash, createHmac } from 'node:crypto';
+import { createHash, createHmac, randomBytes } from 'node:crypto';
 import type { Method } from '../results.js';
 
 export interface Credentials {
   accessKey: string;
   secretKey: string;
+}
+
+export function newCredentials(): Credentials {
+  return { accessKey: randomBytes(10).toString('hex'), secretKey: randomBytes(20).toString('hex') };
 }
 
 const algorithm = 'AWS4-HMAC-SHA256';

@@ -1,3 +1,4 @@
+import type { Throughput } from '../results.js';
 import type { Placement } from '../system/child.js';
 import { KiB } from '../units.js';
 import { blockFiller, blockLabel } from './content.js';
@@ -38,11 +39,11 @@ function surelyStored(paths: string[], answered: number): string[] {
 }
 
 /** wrk replays requests signed beforehand, so that the client takes little of the cores it shares. */
-export async function loadSmallObjects(
+export async function loadSmallPuts(
   target: Target,
   placement: Placement,
   seconds: number,
-): Promise<PutAndGet> {
+): Promise<{ put: Throughput; stored: string[] }> {
   await prepareBucket(target);
   // The warm-up has keys of its own, so that the measured PUTs begin by creating objects.
   const warmUpPuts = await preparePuts(target, newObjectPaths(keyCount), placement);
@@ -55,9 +56,18 @@ export async function loadSmallObjects(
 
   const stored = shuffled(surelyStored(paths, put.run.requests));
   await readBack(target, smallObjectBytes, stored.slice(0, comparedObjects));
+  return { put: put.throughput, stored };
+}
+
+export async function loadSmallObjects(
+  target: Target,
+  placement: Placement,
+  seconds: number,
+): Promise<PutAndGet> {
+  const { put, stored } = await loadSmallPuts(target, placement, seconds);
   const gets = await prepareGets(target, stored, placement);
   await target.flushDisk();
   await gets(warmUpSeconds(seconds));
   const get = await measure(target, smallObjectBytes, () => gets(seconds));
-  return { put: put.throughput, get: get.throughput };
+  return { put, get: get.throughput };
 }

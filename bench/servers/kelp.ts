@@ -1,15 +1,21 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import type { Credentials } from '../load/signer.js';
+import type { Command } from '../system/child.js';
 import { freePort, loopback } from '../system/ports.js';
 import type { Launch, LaunchSettings } from './launch.js';
 
 const kelpScript = fileURLToPath(new URL('../../bin/kelp.js', import.meta.url));
 
-function launchKelp({ credentials }: LaunchSettings, commandLines: string[][]): Launch {
+export function kelpCommand(args: string[], credentials: Credentials): Command {
   const env = { KELP_ROOT_ACCESS_KEY: credentials.accessKey, KELP_ROOT_SECRET_KEY: credentials.secretKey };
+  return { program: process.execPath, args: [kelpScript, ...args], env };
+}
+
+function launchKelp({ credentials }: LaunchSettings, commandLines: string[][]): Launch {
   return {
-    commands: commandLines.map((args) => ({ program: process.execPath, args: [kelpScript, ...args], env })),
+    commands: commandLines.map((args) => kelpCommand(args, credentials)),
     readyPath: '/readyz',
     storesObjects: true,
     stopSignal: 'SIGTERM',
@@ -23,9 +29,22 @@ export function launchKelpMini(settings: LaunchSettings): Launch {
   ]);
 }
 
-async function chooseAddress(): Promise<{ flags: string[]; address: string }> {
+export interface Endpoint {
+  /** The HTTP port. */
+  port: number;
+  /** What makes a process listen there. */
+  flags: string[];
+  /** How other processes name it. */
+  address: string;
+}
+
+export async function chooseAddress(): Promise<Endpoint> {
   const [http, grpc] = [await freePort(), await freePort()];
-  return { flags: [`-port=${http}`, `-port.grpc=${grpc}`], address: `${loopback}:${http}.${grpc}` };
+  return {
+    port: http,
+    flags: [`-port=${http}`, `-port.grpc=${grpc}`],
+    address: `${loopback}:${http}.${grpc}`,
+  };
 }
 
 export async function launchKelpSplit(settings: LaunchSettings): Promise<Launch> {

@@ -1,9 +1,8 @@
-import { randomBytes } from 'node:crypto';
 import { mkdir } from 'node:fs/promises';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Signer } from '../load/signer.js';
+import { newCredentials, Signer } from '../load/signer.js';
 import type { Target } from '../load/target.js';
 import { Child, type Placement } from '../system/child.js';
 import { flushDisk } from '../system/host.js';
@@ -33,7 +32,7 @@ function requireAlive(children: Child[]): void {
   if (children.some((child) => !child.running)) throw new Error('a process of the server exited');
 }
 
-async function waitUntilReady(children: Child[], port: number, path: string): Promise<void> {
+export async function waitUntilReady(children: Child[], port: number, path: string): Promise<void> {
   const deadline = performance.now() + readyTimeoutMs;
   while (!(await answersOk(port, path))) {
     requireAlive(children);
@@ -53,10 +52,7 @@ export async function withServer<T>(
   const dataFolder = join(folder, 'data');
   await mkdir(dataFolder, { recursive: true });
   const port = await freePort();
-  const credentials = {
-    accessKey: randomBytes(10).toString('hex'),
-    secretKey: randomBytes(20).toString('hex'),
-  };
+  const credentials = newCredentials();
   const launch = await launcher({ dataFolder, s3Port: port, credentials, objectBytes });
   const paths = [folder, ...(launch.strayFiles ?? [])];
   for (const path of paths) janitor.watchPath(path);
