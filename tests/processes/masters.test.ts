@@ -109,8 +109,11 @@ test("one master grows into three, which outlive the first and take it back when
   for (const master of cluster.masters) master.flags.peers = cluster.peers;
   await startAll(joiners);
   await cluster.untilAllVote();
-  // The volume server was told of the first master alone, and a heartbeat brings it the others.
-  succeeded(await cluster.ask('/dir/assign?collection=later'));
+  // The volume server is told of the first master alone. Once it is ready, that one has named the others.
+  const [volumeServer] = cluster.volumeServers;
+  await volumeServer.stop();
+  await volumeServer.start();
+  await expect.poll(() => statusOf(`${volumeServer.url}/readyz`)).toBe(200);
 
   await first.stop('SIGKILL');
   await cluster.leader();
