@@ -8,8 +8,8 @@ export interface Mutant {
 export const mutants = {
   'acknowledge-before-sync': {
     file: 'libs/needle/src/data-log.ts',
-    sound: 'await data.sync();',
-    broken: 'data.sync().catch(() => undefined);',
+    sound: 'try {\n      await this.input.data.sync();',
+    broken: 'try { this.input.data.sync().catch(() => undefined);',
   },
   'progress-on-send': {
     file: 'libs/replication/src/primary/shipper.ts',

@@ -12,6 +12,7 @@ import { defaultSettings } from './cluster/settings';
 /** After each command, so that what it set off at once shows under it. */
 const settleMs = 100;
 const waitMsMax = 30_000;
+const hangMs = 20_000;
 
 function describeLine({ machine, message, fields }: LogLine): string | undefined {
   const { volume, type, primary, inSync, replica, outcome, epoch, bytes } = fields as Record<
@@ -77,15 +78,13 @@ class Story {
     if (!command) throw new Error(`unknown command: ${line}`);
     const result = await command(...words);
     if (name !== 'when-rebuilt') await this.#cluster.world.timeline.run(settleMs);
-    const told = [...this.#events, result ?? [], ...this.#cluster.violations].flat();
+    const told = [...this.#events, (result ?? []) as string | string[], ...this.#cluster.violations].flat();
     this.#events = [];
     return told;
   }
 
-  readonly #commands: Record<
-    string,
-    (...words: string[]) => Promise<string | string[] | undefined> | undefined
-  > = {
+  /** Each gives the lines of its outcome, if it has any. */
+  readonly #commands: Record<string, (...words: string[]) => unknown> = {
     put: (server = '', key = '', value = '', size = '0') =>
       this.#ask(
         this.#blobsAt(server).put({ fileId: this.#fileIdOf(key), text: value.padEnd(Number(size), '.') }),
@@ -131,6 +130,9 @@ class Story {
         this.#cluster.world.network.cut(server, name);
         this.#cluster.world.network.cut(name, server);
       })(...others),
+    'hang-disk': this.#onHosts(
+      ({ machine }) => (machine.syncsHangUntilMs = this.#cluster.world.timeline.nowMs + hangMs),
+    ),
     heal: () => this.#cluster.world.network.heal(),
 
     wait: (seconds = '') =>
@@ -196,7 +198,7 @@ class Story {
     return named;
   }
 
-  #onHosts(act: (host: Host) => unknown): (...names: string[]) => undefined {
+  #onHosts(act: (host: Host) => unknown): (...names: string[]) => void {
     return (...names) => names.flatMap((name) => this.#hostsNamed(name)).forEach(act);
   }
 

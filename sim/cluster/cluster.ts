@@ -153,7 +153,7 @@ export class SimulatedCluster {
 
   /** Faults explain the errors of a disk. Nothing explains any other that is not the product's own. */
   #suspect(error: unknown): void {
-    if (hasCode(error, 'EIO', 'ENOSPC', 'Unavailable', 'NoSpace')) return;
+    if (hasCode(error, 'EIO', 'ENOSPC', 'Corrupt', 'Unavailable', 'NoSpace')) return;
     this.violate(`a surprising error: ${error instanceof Error ? (error.stack ?? '') : String(error)}`);
   }
 }

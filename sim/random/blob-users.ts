@@ -50,7 +50,7 @@ export class BlobUsers {
   }
 
   /** Once the cluster is at rest, each copy that serves reads must give each blob. */
-  async readAll(client: Client, isRottenEverywhere: (volumeId: number) => boolean): Promise<void> {
+  async readAll(client: Client, mayBeLost: (fileId: string) => boolean): Promise<void> {
     const volumes = volumesOf(this.cluster) ?? [];
     for (const blob of this.#blobs) {
       const serving =
@@ -59,7 +59,7 @@ export class BlobUsers {
       if (serving.length === 0) this.cluster.violate(`nobody serves ${blob.fileId}`);
       for (const { host } of serving) {
         await this.#read(client, blob, host.machine.name).catch((error: unknown) => {
-          if (!hasCode(error, 'Corrupt') || !isRottenEverywhere(blob.volumeId)) throw error;
+          if (!hasCode(error, 'Corrupt') || !mayBeLost(blob.fileId)) throw error;
         });
       }
     }

@@ -5,6 +5,7 @@ import { hasCode, messageOf, randomBelow } from '@kelp/service';
 import { pick, skewed } from '@kelp/sim';
 import type { IssuedIds } from '../checks/issued-ids';
 import type { Client, SimulatedCluster } from '../cluster/cluster';
+import type { Damage } from './damage';
 
 /** Few, so that many leases pass through Raft. */
 const keysPerLease = 4;
@@ -19,12 +20,14 @@ export class ChunkUser {
     private readonly cluster: SimulatedCluster,
     private readonly store: ChunkStore,
     private readonly volumes: VolumeMap,
+    private readonly damage: Damage,
   ) {}
 
   static async join(
     cluster: SimulatedCluster,
     { peers, runtime }: Client,
     ids: IssuedIds,
+    damage: Damage,
   ): Promise<ChunkUser> {
     const masters = cluster.masterAddresses;
     const ask = peers.anyMaster(masters);
@@ -38,7 +41,12 @@ export class ChunkUser {
     }
     const kind = { collection, replication: '', diskType: '', durability: '' };
     const volumes = new VolumeMap({ clusterId, masters, kind }, peers, runtime);
-    return new ChunkUser(cluster, new ChunkStore(volumes, new KeySupply({ openLease }), runtime), volumes);
+    return new ChunkUser(
+      cluster,
+      new ChunkStore(volumes, new KeySupply({ openLease }), runtime),
+      volumes,
+      damage,
+    );
   }
 
   /** One action, which may fail as it likes. */
@@ -47,7 +55,7 @@ export class ChunkUser {
     const roll = random();
     if (this.#kept.size === 0 || roll < 0.6) return this.write();
     const chunk = pick(random, [...this.#kept.keys()]);
-    if (roll < 0.9) return this.#read(chunk, () => true);
+    if (roll < 0.9) return this.#read(chunk);
     this.#kept.delete(chunk);
     await this.store.delete(chunk);
     this.#deleted.push(chunk);
@@ -61,9 +69,9 @@ export class ChunkUser {
   }
 
   /** Once the cluster is at rest, each kept chunk must be there, and no copy may have a deleted one. */
-  async readAll(isRottenEverywhere: (volumeId: number) => boolean): Promise<void> {
+  async readAll(): Promise<void> {
     if (this.#mayLoseWrites) return;
-    for (const chunk of this.#kept.keys()) await this.#read(chunk, isRottenEverywhere);
+    for (const chunk of this.#kept.keys()) await this.#read(chunk);
     for (const { fileId } of this.#deleted) {
       for (const { server, address } of await this.volumes.copiesOf(volumeIdOf(fileId))) {
         const found = await server.readChunk({ fileId, offset: 0, length: 1 }).catch(() => undefined);
@@ -78,7 +86,7 @@ export class ChunkUser {
     return this.cluster.settings.durability === 'best_effort';
   }
 
-  async #read(chunk: Chunk, mayBeRotten: (volumeId: number) => boolean): Promise<void> {
+  async #read(chunk: Chunk): Promise<void> {
     const target = Buffer.alloc(chunk.size);
     const expected = this.#kept.get(chunk);
     try {
@@ -86,7 +94,7 @@ export class ChunkUser {
       if (!expected?.equals(target)) this.cluster.violate(`chunk ${chunk.fileId} has wrong bytes`);
     } catch (error) {
       if (!hasCode(error, 'Corrupt')) throw error;
-      if (!mayBeRotten(volumeIdOf(chunk.fileId))) {
+      if (!this.#mayLoseWrites && !this.damage.mayBeLost(chunk.fileId)) {
         this.cluster.violate(`an acknowledged change is lost: ${messageOf(error)}`);
       }
     }

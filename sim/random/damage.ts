@@ -1,3 +1,4 @@
+import { parseFileId } from '@kelp/needle';
 import { randomBelow } from '@kelp/service';
 import { pick } from '@kelp/sim';
 import type { SimulatedCluster } from '../cluster/cluster';
@@ -11,9 +12,19 @@ function markedBytesOf(copy: CopyView): number {
   return (JSON.parse(mark.toString()) as { content: { dataBytes: number } }).content.dataBytes;
 }
 
+/** The key of the record that covers an offset. */
+function keyAt(offset: number, idx: Buffer): bigint {
+  let key = 0n;
+  for (let at = 0; at < idx.length && idx.readUInt32BE(at + 8) * 8 <= offset; at += 16) {
+    key = idx.readBigUInt64BE(at);
+  }
+  return key;
+}
+
 /** Destroys stored bytes, but never the last good copy of anything: no store survives that. */
 export class Damage {
-  readonly #rot = new Map<number, { offset: number; soundByte: number }>();
+  readonly #rot = new Map<number, { offset: number; key: bigint }>();
+  #hasDestroyedData = false;
 
   constructor(private readonly cluster: SimulatedCluster) {}
 
@@ -22,12 +33,11 @@ export class Damage {
     return rot ? [rot.offset] : [];
   }
 
-  /** A copy that catches up from a rotten one gets its rot. */
-  readonly isRottenEverywhere = (volumeId: number): boolean => {
-    const copies = volumesOf(this.cluster)?.find(({ id }) => id === volumeId)?.copies ?? [];
-    const files = copies.map((copy) => copy.host.machine.disk.contentOf(copy.pathOf('.dat')));
-    const rot = this.#rot.get(volumeId);
-    return rot !== undefined && files.every((file) => file[rot.offset] !== rot.soundByte);
+  /** A needle is beyond help only if it has rotted on one copy, and another was destroyed or never had it. */
+  readonly mayBeLost = (fileId: string): boolean => {
+    const { volumeId, key } = parseFileId(fileId);
+    const mayLackCopy = this.#hasDestroyedData || this.cluster.settings.durability === 'best_effort';
+    return mayLackCopy && this.#rot.get(volumeId)?.key === key;
   };
 
   /** Flips a bit below a copy's sync mark, once in each volume. */
@@ -43,7 +53,7 @@ export class Damage {
     if (end <= superblockBytes) return undefined;
 
     const offset = superblockBytes + randomBelow(random, end - superblockBytes);
-    this.#rot.set(id, { offset, soundByte: disk.contentOf(copy.pathOf('.dat')).readUInt8(offset) });
+    this.#rot.set(id, { offset, key: keyAt(offset, disk.contentOf(copy.pathOf('.idx'))) });
     disk.rot(copy.pathOf('.dat'), offset);
     return `rot at ${offset} of volume ${id} on ${name}`;
   }
@@ -64,12 +74,16 @@ export class Damage {
       ...(markedBytes > superblockBytes && {
         'shorten .dat': () => disk.plant(copy.pathOf('.dat'), shortened),
       }),
+      'empty .dat': () => disk.plant(copy.pathOf('.dat'), Buffer.alloc(0)),
+      'zero the replication in .dat': () =>
+        disk.plant(copy.pathOf('.dat'), disk.contentOf(copy.pathOf('.dat')).fill(0, 1, 2)),
       'remove .kidx': () => disk.plant(copy.pathOf('.kidx'), undefined),
       'rot .epochs': () => disk.rot(copy.pathOf('.epochs'), 60),
     };
     const [how, harm] = pick(random, Object.entries(harms));
     machine.kill();
     harm();
+    this.#hasDestroyedData ||= !/kidx|epochs/.test(how);
     return { copy, how: `${how} of ${copy.pathOf('')}` };
   }
 }

@@ -1,4 +1,5 @@
 import type { Envelope } from '@kelp/raft';
+import type { ShipRequest } from '@kelp/replication';
 import { GiB, randomBelow } from '@kelp/service';
 import { calm, pick, type Sent, skewed } from '@kelp/sim';
 import type { Host, SimulatedCluster } from '../cluster/cluster';
@@ -15,6 +16,7 @@ export class Nemesis {
   /** Faults that wait for the worst instant. */
   #strikesAfterVotes = false;
   #strikesAfterAcknowledgement = false;
+  #strikesInRebuilds = false;
   #moveCount = 0;
 
   constructor(
@@ -37,10 +39,12 @@ export class Nemesis {
       () => this.#strand(),
       () => this.#storm(),
       () => this.#slowDisks(),
+      () => this.#hangDisk(),
       () => this.#fillDisk(),
       () => this.#failSyncs(),
       () => this.#move(),
       () => this.#replaceMaster(),
+      () => this.#harm(),
       () => this.#harm(),
       () => this.damage.rot(),
       () => this.#transferLeadership(),
@@ -55,12 +59,19 @@ export class Nemesis {
     if (what) this.tell(what);
   }
 
-  /** A voter that loses power just after its vote is back before its rival's request arrives. */
   see({ from, method, request }: Sent): void {
-    const { kind, ok } = request as Partial<Envelope>;
-    if (!this.#strikesAfterVotes || method !== 'deliver' || kind !== 'voteReply' || !ok) return;
-    const voters = this.cluster.masters.filter(({ machine }) => machine.process === from);
-    from.after(0, () => this.tell(this.#crash(voters, 'cutPower', 1)));
+    const { kind, ok, isBase } = request as Partial<Envelope & ShipRequest>;
+    // A voter that loses power just after its vote is back before its rival's request arrives.
+    if (this.#strikesAfterVotes && method === 'deliver' && kind === 'voteReply' && ok) {
+      const voters = this.cluster.masters.filter(({ machine }) => machine.process === from);
+      from.after(0, () => this.tell(this.#crash(voters, 'cutPower', 1)));
+    }
+    if (this.#strikesInRebuilds && isBase && this.#random() < 0.1) {
+      this.#strikesInRebuilds = false;
+      from.after(0, () =>
+        this.tell(this.#crash([this.#anyVolumeServer()], pick(this.#random, ['kill', 'cutPower'] as const))),
+      );
+    }
   }
 
   onAcknowledged(): void {
@@ -76,7 +87,7 @@ export class Nemesis {
 
   /** Ends every fault, and starts whatever is down. */
   relent(): void {
-    this.#strikesAfterVotes = this.#strikesAfterAcknowledgement = false;
+    this.#strikesAfterVotes = this.#strikesAfterAcknowledgement = this.#strikesInRebuilds = false;
     for (const undo of this.#undoings) undo();
     for (const host of this.cluster.hosts) this.#revive(host);
   }
@@ -183,6 +194,12 @@ export class Nemesis {
     return `slow the disks of ${namesOf(hosts)}`;
   }
 
+  #hangDisk(): string {
+    const { machine } = this.#anyHost();
+    machine.syncsHangUntilMs = this.cluster.world.timeline.nowMs + 12_000 * this.#random();
+    return `hang the disk of ${machine.name}`;
+  }
+
   #fillDisk(): string {
     const { machine } = this.#anyHost();
     machine.disk.capacityBytes = machine.disk.usedBytes + randomBelow(this.#random, 2000);
@@ -218,6 +235,7 @@ export class Nemesis {
 
   #harm(): string | undefined {
     const harmed = this.damage.harm();
+    this.#strikesInRebuilds = true;
     return harmed && `${this.#crash([harmed.copy.host], 'kill')}: ${harmed.how}`;
   }
 

@@ -91,7 +91,9 @@ class Run {
     const { cluster } = this;
     const { timeline, random } = cluster.world;
     for (const host of cluster.hosts) cluster.start(host);
-    const chunks = await timeline.finish(ChunkUser.join(cluster, cluster.client('gateway'), this.#ids));
+    const chunks = await timeline.finish(
+      ChunkUser.join(cluster, cluster.client('gateway'), this.#ids, this.#damage),
+    );
     void this.#keepActing(cluster.client('gateway'), () => chunks.act());
     for (const name of ['c1', 'c2', 'c3']) {
       const client = cluster.client(name);
@@ -162,8 +164,8 @@ class Run {
       }
     }
     this.#ids.checkCatalogs();
-    await timeline.finish(this.#blobs.readAll(cluster.client('auditor'), this.#damage.isRottenEverywhere));
-    await timeline.finish(chunks.readAll(this.#damage.isRottenEverywhere));
+    await timeline.finish(this.#blobs.readAll(cluster.client('auditor'), this.#damage.mayBeLost));
+    await timeline.finish(chunks.readAll());
     await timeline.finish(chunks.write());
   }
 

@@ -117,7 +117,7 @@ export class MasterHttpApi {
 
   #clusterHealth(): object {
     const { leader, problem = '' } = this.node.group.status;
-    if (leader === undefined) throw new KelpError('Unavailable', `the masters have no leader: ${problem}`);
+    if (leader === undefined) throw new KelpError('Unavailable', problem);
     return { Leader: leader };
   }
 

@@ -107,7 +107,7 @@ export class Master implements MasterApi {
     if (own) return own;
     const { isLeader, leader, problem } = this.group.status;
     if (leader !== undefined && !isLeader) return this.peers.masters.at(leader);
-    throw new KelpError('Unavailable', `the masters have no leader: ${problem ?? 'one is taking over'}`);
+    throw new KelpError('Unavailable', problem ?? 'a new leader of the masters is taking over');
   }
 
   /** A master that lost its folder would issue file ids again, and new data would overwrite old. */

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { Surroundings } from '@kelp/client';
 import { RaftGroup } from '@kelp/raft';
-import { Teardown } from '@kelp/service';
+import { type Disk, KelpError, randomId, Teardown } from '@kelp/service';
 import { ClusterState } from './cluster-state';
 import type { MasterConfig } from './config';
 import { Leader } from './leader/leader';
@@ -15,6 +15,19 @@ export interface MasterNode {
   close(): Promise<void>;
 }
 
+const logName = 'raft.log';
+
+/** A master with no log takes itself for new, and may found a cluster. */
+async function refuseForeignFiles(disk: Disk, folder: string): Promise<void> {
+  const names = await disk.list(folder);
+  const foreign = names.find((name) => name !== 'kelp.lock' && name !== `${logName}.draft`);
+  if (foreign === undefined || names.includes(logName)) return;
+  throw new KelpError(
+    'Forbidden',
+    `${folder} has ${foreign} but no ${logName}; a new master needs an empty folder`,
+  );
+}
+
 /** A master without its ports. */
 export function openMaster(
   config: MasterConfig,
@@ -23,6 +36,7 @@ export function openMaster(
   return Teardown.guard(async (teardown) => {
     const folder = join(config.folder, 'master');
     teardown.add(await runtime.disk.claimFolder(folder));
+    await refuseForeignFiles(runtime.disk, folder);
     const state = new ClusterState();
 
     // A group of one leads before `open` has returned it, so each reign is taken up afterwards.
@@ -33,7 +47,7 @@ export function openMaster(
     const group = teardown.add(
       await RaftGroup.open(
         {
-          path: join(folder, 'raft.log'),
+          path: join(folder, logName),
           role: 'master',
           address,
           peers: config.peers,
@@ -46,7 +60,12 @@ export function openMaster(
       ),
     );
     onLead = (signal) => {
-      const crowned = (leader = new Leader(new Reign(group, state, signal), config, peers, runtime));
+      const crowned = (leader = new Leader(
+        new Reign(randomId(runtime.random), group, state, signal),
+        config,
+        peers,
+        runtime,
+      ));
       signal.addEventListener('abort', () => void crowned.close());
     };
     if (firstReign && !firstReign.aborted) onLead(firstReign);

@@ -1,6 +1,6 @@
 import type { AnyMaster } from '@kelp/client';
 import { leaseMs } from '@kelp/replication';
-import type { HeartbeatRequest, ServerReport } from '@kelp/rpc';
+import type { HeartbeatRequest, HeartbeatResponse, ServerReport, VolumeAssignment } from '@kelp/rpc';
 import { BackgroundJob, KelpError, messageOf, randomId, type Runtime } from '@kelp/service';
 import type { Identity } from './identity';
 import type { VolumeSet } from './volume-set';
@@ -15,6 +15,8 @@ export type Whereabouts = Pick<ServerReport, 'address' | 'publicUrl' | 'dataCent
 /** Tells the master what this server holds, and learns its parts: regularly, and at once when there is news. */
 export class Heartbeat {
   readonly incarnation: string;
+  readonly #assignments = new Map<number, VolumeAssignment>();
+  #assignmentsVersion = '';
   #sequence = 0;
   #problem: string | undefined = 'it has not answered yet';
   #job: BackgroundJob | undefined;
@@ -63,19 +65,29 @@ export class Heartbeat {
     await this.#job?.close();
   }
 
+  #renewLease(
+    { assignments, assignmentsVersion, hasAllAssignments }: HeartbeatResponse,
+    askedAtMs: number,
+  ): void {
+    if (hasAllAssignments) this.#assignments.clear();
+    for (const assignment of assignments) this.#assignments.set(assignment.volumeId, assignment);
+    this.#assignmentsVersion = assignmentsVersion;
+    for (const assignment of this.#assignments.values()) this.volumes.assign(assignment, askedAtMs);
+  }
+
   async #beat(master: AnyMaster): Promise<'busy' | 'idle'> {
     const { clusterId } = this.identity;
     let askedAtMs = 0;
     const request = (): HeartbeatRequest => {
       askedAtMs = this.runtime.clock.monotonic();
-      return { clusterId, report: this.report() };
+      return { clusterId, report: this.report(), assignmentsVersion: this.#assignmentsVersion };
     };
     try {
       const answer = await master.heartbeat(request);
       // Under another limit, the report that was just sent may have called a full volume writable.
       const isOutdated = this.volumes.sizeLimitBytes !== answer.volumeSizeLimitBytes;
       if (isOutdated) this.volumes.sizeLimitBytes = answer.volumeSizeLimitBytes;
-      for (const assignment of answer.assignments) this.volumes.assign(assignment, askedAtMs);
+      this.#renewLease(answer, askedAtMs);
       if (!clusterId) await this.identity.join(answer.clusterId);
       if (!clusterId || isOutdated) return 'busy';
       this.#problem = undefined;

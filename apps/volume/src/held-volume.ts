@@ -10,7 +10,7 @@ import {
 } from '@kelp/needle';
 import { CopyRecord, type Environment, Member } from '@kelp/replication';
 import type { MemberWhereabouts, VolumeAssignment } from '@kelp/rpc';
-import { hasCode, KelpError } from '@kelp/service';
+import { hasCode, KelpError, readFileIfPresent } from '@kelp/service';
 import { parseDurability } from '@kelp/topology';
 
 function recordPath(place: VolumePlace): string {
@@ -39,7 +39,14 @@ export class HeldVolume {
   }
 
   static async open(place: VolumePlace, environment: Environment): Promise<HeldVolume> {
-    return HeldVolume.#around(await Volume.open(place, environment), environment);
+    const wasReplicated = (await readFileIfPresent(place.disk, recordPath(place))) !== undefined;
+    const volume = await Volume.open(place, environment);
+    if (!wasReplicated || volume.log.replication !== singleCopy) {
+      return HeldVolume.#around(volume, environment);
+    }
+    // As a single copy it would answer with no lease and no primary.
+    await volume.close();
+    throw new KelpError('Corrupt', `the superblock of ${volumePath(place, '.dat')} has lost its replication`);
   }
 
   static async #around(volume: Volume, environment: Environment): Promise<HeldVolume> {
@@ -68,6 +75,14 @@ export class HeldVolume {
 
   get isInService(): boolean {
     return this.journal.isInService;
+  }
+
+  /** Of two copies of one replicated volume. */
+  isAheadOf(twin: HeldVolume): boolean {
+    const [own, other] = [this.member?.report(), twin.member?.report()];
+    if (!own || !other) return false;
+    const margin = Number(other.needsRebuild) - Number(own.needsRebuild) || own.lastEpoch - other.lastEpoch;
+    return (margin || own.synced - other.synced) > 0;
   }
 
   /** The other members that the master has found. */

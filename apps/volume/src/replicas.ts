@@ -23,11 +23,18 @@ export class Replicas implements ReplicaApi {
   }
 
   async begin(request: BeginRequest): Promise<Progress> {
-    return this.#memberFor(request).begin(request);
+    const member = this.#memberFor(request);
+    if (request.isRebuild && !request.resumes) {
+      this.volumes.checkRoomToRebuild(request.logId, request.position);
+    }
+    return member.begin(request);
   }
 
   async ship(request: ShipRequest): Promise<Progress> {
-    return this.#memberFor(request).ship(request);
+    const member = this.#memberFor(request);
+    if (request.isBase) this.volumes.checkRoomToRebuild(request.logId, request.data.length);
+    this.volumes.takeRoom(request.logId, request.data.length);
+    return member.ship(request);
   }
 
   async conclude(request: ConcludeRequest): Promise<Progress> {

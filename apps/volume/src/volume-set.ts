@@ -3,6 +3,7 @@ import type { Environment } from '@kelp/replication';
 import { type DiskReport, required, type VolumeAssignment } from '@kelp/rpc';
 import { type Disk, hasCode, KelpError, KeyedQueue, messageOf, MiB } from '@kelp/service';
 import { HeldVolume } from './held-volume';
+import { setAside } from './set-aside';
 
 /** Puts stop short of a full disk, so that deletes, indexes and a filer on the same disk can go on. */
 const freeBytesMin = 32 * MiB;
@@ -27,7 +28,8 @@ type NewVolume = VolumeName & { readonly replication: string; readonly isReplace
 export class VolumeSet {
   readonly #folders: Folder[];
   readonly #held = new Map<number, { held: HeldVolume; folder: Folder }>();
-  readonly #unopened = new Set<number>();
+  /** Those whose files are damaged have their place, so that a replica can be set aside and rebuilt. */
+  readonly #unopened = new Map<number, VolumePlace | undefined>();
   readonly #creations = new KeyedQueue();
   /** Copies that should be here and are not, by how their replacement stands. */
   readonly #lost = new Map<number, 'not begun' | 'under way' | 'failed'>();
@@ -84,6 +86,21 @@ export class VolumeSet {
     return held;
   }
 
+  /** Counts the bytes that a replica is sent. They may go into the reserve, since they may be deletes. */
+  takeRoom(volumeId: number, bytes: number): void {
+    const { folder } = this.#find(volumeId);
+    folder.freeBytes = Math.max(0, folder.freeBytes - bytes);
+  }
+
+  checkRoomToRebuild(volumeId: number, bytes: number): void {
+    const { freeBytes, path } = this.#find(volumeId).folder;
+    if (freeBytes - bytes >= freeBytesMin) return;
+    throw new KelpError(
+      'NoSpace',
+      `${path} has no room for ${bytes} more bytes to rebuild volume ${volumeId}`,
+    );
+  }
+
   create(folderIndex: number, wanted: NewVolume): Promise<void> {
     const { id, collection } = wanted;
     return this.#creations.run('', async () => {
@@ -104,7 +121,7 @@ export class VolumeSet {
     const { volumeId, inSync } = assignment;
     const held = this.#held.get(volumeId)?.held;
     held?.assign(assignment, askedAtMs);
-    if (held || this.#unopened.has(volumeId)) return;
+    if (held || (this.#unopened.has(volumeId) && !this.#unopened.get(volumeId))) return;
     if (!this.#lost.has(volumeId)) this.#lost.set(volumeId, 'not begun');
     // While this server counts as in sync, no other may have the data, and its disk may only be unmounted.
     if (!inSync.includes(this.serverId)) void this.#replace(assignment);
@@ -143,23 +160,48 @@ export class VolumeSet {
   }
 
   async #open(place: VolumePlace, folder: Folder): Promise<void> {
-    const twin = this.#held.get(place.id)?.folder.path;
-    if (twin) {
+    const twin = this.#held.get(place.id);
+    if (twin && !twin.held.member) {
       throw new KelpError(
         'AlreadyExists',
-        `volume ${place.id} is in both ${twin} and ${folder.path}; remove one`,
+        `volume ${place.id} is in both ${twin.folder.path} and ${folder.path}; remove one`,
       );
     }
+    const held = await this.#tryToOpen(place);
+    if (!held) return;
+    this.#unopened.delete(place.id);
+    if (!twin) {
+      this.#add(held, folder);
+      return;
+    }
+
+    // A replica on a disk that was away for one start has been rebuilt on another.
+    const surplus = held.isAheadOf(twin.held) ? twin.held : held;
+    if (surplus === twin.held) {
+      twin.folder.volumes.splice(twin.folder.volumes.indexOf(surplus), 1);
+      this.#add(held, folder);
+    }
+    await surplus.close();
+    await this.#setAside(surplus.volume.place, 'this server has a later copy');
+  }
+
+  async #setAside(place: VolumePlace, reason: string): Promise<void> {
+    const { clock, log } = this.environment;
+    log.warn({ volume: place.id, reason, keptIn: await setAside(place, clock.now()) }, 'set a copy aside');
+  }
+
+  async #tryToOpen(place: VolumePlace): Promise<HeldVolume | undefined> {
     try {
-      this.#add(await HeldVolume.open(place, this.environment), folder);
+      return await HeldVolume.open(place, this.environment);
     } catch (error) {
       if (hasCode(error, 'UnsupportedFormat')) throw error;
-      this.#unopened.add(place.id);
+      this.#unopened.set(place.id, hasCode(error, 'Corrupt') ? place : undefined);
       // One broken volume must not keep the others from being served.
       this.environment.log.error(
         { err: error, volume: place.id },
         'a volume could not be opened and stays out of service',
       );
+      return undefined;
     }
   }
 
@@ -170,6 +212,9 @@ export class VolumeSet {
     this.#lost.set(id, 'under way');
     try {
       const { collection, replication, diskType } = required(kind, 'kind');
+      const damaged = this.#unopened.get(id);
+      if (damaged) await this.#setAside(damaged, 'it cannot be opened');
+      this.#unopened.delete(id);
       const [folder] = this.#folders
         .filter((one) => one.diskType === diskType && this.#freeVolumes(one) > 0)
         .sort((a, b) => b.freeBytes - a.freeBytes);

@@ -37,7 +37,7 @@ export class DataLog {
   onWritten: (() => void) | undefined;
 
   #lastRecord: NeedleLocation | undefined;
-  #unsyncedCount = 0;
+  readonly #unsynced: Omit<Extent, 'pieces'>[] = [];
   #markedEnd: number;
   #trimTail: Recovered['trimTail'];
   #failure: KelpError | undefined;
@@ -95,9 +95,9 @@ export class DataLog {
     if (this.#failure) throw this.#failure;
   }
 
-  /** Resolves once the extent is synced. One call at a time. */
-  async append({ pieces, entries, wholeEnd }: Extent): Promise<void> {
-    const { data, indexFiles, visit } = this.input;
+  /** One call at a time. */
+  async write({ pieces, entries, wholeEnd }: Extent): Promise<void> {
+    const { data, indexFiles } = this.input;
     this.checkInService();
     if (this.#trimTail) await this.#finishTrimming();
     try {
@@ -109,19 +109,25 @@ export class DataLog {
     }
     for (const { length } of pieces) this.written += length;
     indexFiles.add(entries);
-    this.#unsyncedCount = countOf(entries);
+    this.#unsynced.push({ entries, wholeEnd });
     this.onWritten?.();
+  }
 
+  /** Covers what was written before this call. One call at a time, but writes may go on. */
+  async sync(): Promise<void> {
+    const count = this.#unsynced.length;
+    this.checkInService();
     try {
-      await data.sync();
+      await this.input.data.sync();
     } catch (error) {
       // The kernel may have dropped the dirty pages, so a second sync could succeed and mean nothing.
       throw this.#takeOutOfService(error);
     }
-    this.#unsyncedCount = 0;
-    this.synced = wholeEnd;
-    this.#lastRecord = lastEntryOf(entries) ?? this.#lastRecord;
-    visit(entries);
+    for (const { entries, wholeEnd } of this.#unsynced.splice(0, count)) {
+      this.synced = wholeEnd;
+      this.#lastRecord = lastEntryOf(entries) ?? this.#lastRecord;
+      this.input.visit(entries);
+    }
   }
 
   /** Fills `target` with bytes that are written, and perhaps not yet synced. */
@@ -131,10 +137,19 @@ export class DataLog {
     if (to > this.written || !(await this.reader.bytes(target, from))) {
       throw new KelpError('Corrupt', `the data file of volume ${this.place.id} ends before ${to}`);
     }
+    return this.entriesEndingIn(from, to);
+  }
+
+  async entriesEndingIn(from: number, to: number): Promise<Omit<Extent, 'pieces'>> {
     const entries = await this.input.indexFiles.entriesFrom(from, to);
     const last = lastEntryOf(entries);
     if (!last || recordEnd(last) <= to) return { entries, wholeEnd: to };
     return { entries: entries.subarray(0, -kidxEntryBytes), wholeEnd: Math.min(to, last.offset) };
+  }
+
+  /** Puts verified bytes in place of damaged ones. The next sync covers them. */
+  overwrite(position: number, bytes: Buffer): Promise<void> {
+    return this.input.data.write([bytes], position);
   }
 
   /** Leaves whole records only, so that appends from another source can follow. */
@@ -177,8 +192,9 @@ export class DataLog {
     try {
       // A replica has not chosen the append times, so it looks the last one up.
       const appendTime = this.replication === singleCopy ? this.lastAppendNs : this.#appendTimeOfLastRecord();
+      const unsyncedCount = this.#unsynced.reduce((sum, { entries }) => sum + countOf(entries), 0);
       const [progress, lastAppendNs] = await Promise.all([
-        this.input.indexFiles.flush(this.#unsyncedCount),
+        this.input.indexFiles.flush(unsyncedCount),
         appendTime,
       ]);
       await markFile(this.place).write({ dataBytes, ...progress, lastAppendNs: String(lastAppendNs) });

@@ -1,5 +1,6 @@
 import { crc32c } from '@kelp/native';
 import { type DiskFile, KelpError, MiB } from '@kelp/service';
+import { DataScanner } from './data-scanner';
 import { type FileId, formatFileId } from './file-id';
 import type { NeedleLocation } from './needle-index';
 import { decodeHead, decodeTail, headBytes, type Needle, type RecordHead, recordLength } from './record';
@@ -37,6 +38,12 @@ export class RecordReader {
   /** Fills `target` with the file's bytes as they are, unless the file ends first. */
   async bytes(target: Buffer, position: number): Promise<boolean> {
     return this.#readCached(target, position) || (await this.data.read(target, position)) === target.length;
+  }
+
+  /** Whether a record passes both its checksums. This takes bounded memory, however large it is. */
+  async isSound({ offset, size, frameChecksum }: NeedleLocation): Promise<boolean> {
+    const record = await new DataScanner(this.data, offset + recordLength(size)).recordAt(offset);
+    return record?.sound === true && record.frameChecksum === frameChecksum;
   }
 
   /** When a record was appended, or 0 if its frame is damaged. */

@@ -11,8 +11,8 @@ export async function readBatch(log: DataLog, from: number, target: Buffer): Pro
   return notes;
 }
 
-export function appendBatches(log: DataLog, batches: readonly Batch[]): Promise<void> {
-  return log.append({
+export function writeBatches(log: DataLog, batches: readonly Batch[]): Promise<void> {
+  return log.write({
     pieces: batches.map(({ data }) => data),
     entries: Buffer.concat(batches.map(({ notes }) => notes.subarray(positionBytes))),
     wholeEnd: batches.at(-1)?.notes.readUIntBE(0, positionBytes) ?? log.synced,

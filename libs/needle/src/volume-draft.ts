@@ -1,37 +1,37 @@
 import { basename, join } from 'node:path';
 import type { Batch } from '@kelp/replication';
-import { hasCode, KelpError, MiB } from '@kelp/service';
+import { awaitedLater, hasCode, KelpError, MiB } from '@kelp/service';
 import { DataLog } from './data-log';
-import { appendBatches } from './shipping';
+import { Salvage } from './salvage';
+import { writeBatches } from './shipping';
 import type { VolumeEnvironment } from './volume';
 import { createVolumeFiles, volumePath, type VolumePlace } from './volume-files';
 
-/** Bounds the index entries in memory, and what a restart reads again. */
-const checkpointBytes = 64 * MiB;
+/** Bounds the dirty pages and index entries in memory, and what an interruption loses. */
+const checkpointBytes = 32 * MiB;
 
 /** A volume's files as they are rebuilt, beside the old ones. It keeps no index in memory. */
 export class VolumeDraft {
+  readonly #salvage: Salvage;
   #checkpointedAt: number;
+  #checkpointing = Promise.resolve();
 
   private constructor(
     private readonly log: DataLog,
-    private readonly target: VolumePlace,
+    private readonly old: DataLog,
   ) {
+    this.#salvage = new Salvage(log, old);
     this.#checkpointedAt = log.synced;
   }
 
-  static async open(
-    target: VolumePlace,
-    replication: string,
-    environment: VolumeEnvironment,
-  ): Promise<VolumeDraft> {
-    const place = { ...target, isDraft: true };
+  static async open(old: DataLog, environment: VolumeEnvironment): Promise<VolumeDraft> {
+    const place = { ...old.place, isDraft: true };
     const log = await DataLog.open(place, environment).catch(async (error: unknown) => {
       if (!hasCode(error, 'ENOENT')) throw error;
-      await createVolumeFiles(place, replication);
+      await createVolumeFiles(place, old.replication);
       return DataLog.open(place, environment);
     });
-    if (!log.isDamaged) return new VolumeDraft(log, target);
+    if (!log.isDamaged) return new VolumeDraft(log, old);
     await log.close();
     throw new KelpError('Corrupt', `${volumePath(place, '.dat')} is damaged`);
   }
@@ -48,38 +48,46 @@ export class VolumeDraft {
     return this.log.written;
   }
 
+  /** Nothing depends on a draft until it is finished, so the disk syncs one stretch while the next arrives. */
   async append(batches: readonly Batch[]): Promise<void> {
-    await appendBatches(this.log, batches);
-    if (this.log.synced - this.#checkpointedAt < checkpointBytes) return;
-    this.#checkpointedAt = this.log.synced;
-    await this.log.checkpoint();
+    await writeBatches(this.log, batches);
+    for (const batch of batches) await this.#salvage.check(batch);
+    if (this.log.written - this.#checkpointedAt < checkpointBytes) return;
+    await this.#checkpointing;
+    this.#checkpointedAt = this.log.written;
+    this.#checkpointing = awaitedLater(this.log.sync().then(() => this.log.checkpoint()));
   }
 
   /** Closes the draft, and throws unless it ends at `position`. */
   async finish(position: number): Promise<void> {
-    await this.log.close();
+    await this.close();
     if (this.log.synced === position) return;
     throw new KelpError(
       'Corrupt',
-      `the rebuilt volume ${this.target.id} ends at ${this.log.synced}, not ${position}`,
+      `the rebuilt volume ${this.log.place.id} ends at ${this.log.synced}, not ${position}`,
     );
   }
 
   /** While there is no mark, a start trusts the data file alone, so a crash here mixes nothing up. */
   async replaceTarget(): Promise<void> {
-    const { disk, folder } = this.target;
+    const { disk, folder } = this.old.place;
     const move = (suffix: string): Promise<void> =>
-      disk.rename(volumePath(this.log.place, suffix), volumePath(this.target, suffix));
-    await disk.remove(volumePath(this.target, '.kelp'));
+      disk.rename(volumePath(this.log.place, suffix), volumePath(this.old.place, suffix));
+    await disk.remove(volumePath(this.old.place, '.kelp'));
     await disk.syncFolder(folder);
     for (const suffix of ['.dat', '.idx', '.kidx']) await move(suffix);
     await disk.syncFolder(folder);
     await move('.kelp');
     await disk.syncFolder(folder);
-    await VolumeDraft.discard(this.target);
+    await VolumeDraft.discard(this.old.place);
   }
 
-  close(): Promise<void> {
-    return this.log.close();
+  async close(): Promise<void> {
+    try {
+      await this.#checkpointing;
+      await this.log.sync();
+    } finally {
+      await this.log.close();
+    }
   }
 }

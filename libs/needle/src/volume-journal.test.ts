@@ -136,3 +136,24 @@ test('a power cut during a rebuild leaves the old copy or the new, never a mix',
     'stale,kept',
   ]);
 });
+
+test.for([7, 100, 1000])(
+  'a rebuild in batches of %i bytes keeps the sound bytes of a record that the primary has rotten',
+  async (bytes) => {
+    const [primary, replica] = [await newCopy(), await newCopy()];
+    await Promise.all([primary.put(1, 'first'), primary.put(2, `${'long '.repeat(40)}SECOND`)]);
+    await ship(primary.journal, replica.journal);
+    await primary.put(3, 'third');
+    primary.disk.rot('/v/1.dat', primary.disk.contentOf('/v/1.dat').indexOf('long'));
+    replica.disk.rot('/v/1.dat', replica.disk.contentOf('/v/1.dat').indexOf('first'));
+
+    const draft = await replica.journal.openDraft();
+    await ship(primary.journal, draft, bytes);
+    await draft.install(primary.journal.synced);
+    expect(await replica.readAll(1, 2, 3)).toEqual([
+      'first',
+      expect.stringMatching(/^(long )+SECOND$/),
+      'third',
+    ]);
+  },
+);

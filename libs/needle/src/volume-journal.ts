@@ -1,5 +1,5 @@
 import type { Base, Batch, Draft, Journal } from '@kelp/replication';
-import { appendBatches, readBatch } from './shipping';
+import { readBatch, writeBatches } from './shipping';
 import { Volume, type VolumeEnvironment } from './volume';
 import { VolumeDraft } from './volume-draft';
 
@@ -42,8 +42,10 @@ export class VolumeJournal implements Journal {
     return readBatch(this.volume.log, from, target);
   }
 
-  append(batches: readonly Batch[]): Promise<void> {
-    return appendBatches(this.volume.log, batches);
+  async append(batches: readonly Batch[]): Promise<void> {
+    const { log } = this.volume;
+    await writeBatches(log, batches);
+    await log.sync();
   }
 
   async truncate(position: number): Promise<void> {
@@ -61,8 +63,7 @@ export class VolumeJournal implements Journal {
   }
 
   async openDraft(): Promise<Draft> {
-    const { place, replication } = this.volume.log;
-    const draft = await VolumeDraft.open(place, replication, this.environment);
+    const draft = await VolumeDraft.open(this.volume.log, this.environment);
     return {
       get written() {
         return draft.written;

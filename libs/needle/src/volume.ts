@@ -1,4 +1,4 @@
-import { Batcher, hasCode, KelpError, type Pending, type Runtime } from '@kelp/service';
+import { Batcher, hasCode, KelpError, messageOf, type Pending, type Runtime } from '@kelp/service';
 import { AppendGroup } from './append-group';
 import { DataLog } from './data-log';
 import { type FileId, formatFileId } from './file-id';
@@ -112,7 +112,9 @@ export class Volume {
       for (const fill of hasCode(error, 'Corrupt', 'EIO') ? otherCopies() : []) {
         const read = fill(location.offset, record).then(() => verifiedNeedle(id, location, record));
         const needle = await read.catch(() => undefined);
-        if (needle) return needle;
+        if (!needle) continue;
+        this.environment.log.warn({ reason: messageOf(error) }, 'read another copy');
+        return needle;
       }
       throw error;
     }
@@ -162,7 +164,8 @@ export class Volume {
     }
 
     if (group.records.length > 0) {
-      await log.append({ pieces: group.pieces, entries: encodeEntries(group.records), wholeEnd: group.end });
+      await log.write({ pieces: group.pieces, entries: encodeEntries(group.records), wholeEnd: group.end });
+      await log.sync();
       log.lastAppendNs = group.lastAppendNs;
     }
     for (const acknowledge of acknowledgements) acknowledge();

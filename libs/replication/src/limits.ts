@@ -11,7 +11,7 @@ export const catchUpFailuresMax = 3;
 
 export interface Limits {
   readonly batchBytes: number;
-  /** A batch that is not answered within this ends the attempt. */
+  /** A batch that is not answered within this ends the attempt, and an append that takes longer the epoch. */
   readonly stallMs: number;
   /** The budgets of one catch-up. */
   readonly catchUpMs: number;

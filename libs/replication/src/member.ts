@@ -36,6 +36,7 @@ export class Member implements ReplicaApi {
   #attemptSerial = 0;
   #isTakingRole = false;
   #isClosed = false;
+  #lastWarning = '';
 
   constructor(
     private readonly copy: Copy,
@@ -64,11 +65,15 @@ export class Member implements ReplicaApi {
     return primary !== '' && primary !== this.environment.serverId && this.#isTrusted ? primary : undefined;
   }
 
-  /** In the weaker modes a replica may lack what has been acknowledged. */
+  /**
+   * In the weaker modes a replica may lack what has been acknowledged. And until the epoch's primary has
+   * told it of a commit, it cannot know that its log is neither outdated nor about to be cut.
+   */
   get servesReads(): boolean {
     if (!this.#isTrusted) return false;
     if (this.#primary) return true;
-    return this.#assignment?.durability === 'sync_all' && this.copy.journal.synced >= this.#committed;
+    const isCurrent = this.#committed > 0 && this.copy.journal.synced >= this.#committed;
+    return isCurrent && this.#assignment?.durability === 'sync_all';
   }
 
   report(): MemberReport {
@@ -93,6 +98,7 @@ export class Member implements ReplicaApi {
     this.#leaseEndMs = askedAtMs + leaseMs;
     if (assignment.epoch !== earlier?.epoch) this.#leaveEpoch();
     this.#primary?.adopt(assignment);
+    if (this.#primary?.isStalled) this.#resign(this.#unavailable('is on a disk that does not answer'));
     if (assignment.revision !== earlier?.revision) this.environment.reportSoon();
     void this.#takeRole();
   }
@@ -215,9 +221,7 @@ export class Member implements ReplicaApi {
     try {
       while (this.#dueStep()) await this.#step(() => this.#takeDueStep());
     } catch (error) {
-      // This makes the master call another election, in which this member stands only if its disk works.
-      this.#standsFor = 0;
-      this.#warn(error);
+      this.#resign(error);
     }
     this.#isTakingRole = false;
   }
@@ -236,6 +240,7 @@ export class Member implements ReplicaApi {
 
     if (step === 'stand') this.#standsFor = epoch;
     else {
+      this.#lastWarning = '';
       this.environment.log.info({ epoch, position: journal.synced }, 'became the primary');
       this.#primary = new Primary(this.#assignment, this.copy, this.environment, this.#noteCommit);
     }
@@ -260,6 +265,12 @@ export class Member implements ReplicaApi {
     throw this.#unavailable('has seen a newer attempt');
   }
 
+  /** This makes the master call another election, in which this member stands only if its disk works. */
+  #resign(cause: unknown): void {
+    this.#standsFor = 0;
+    this.#warn(cause);
+  }
+
   #checkLease(): void {
     if (!this.#holdsLease) throw this.#unavailable('has no lease from the master');
   }
@@ -269,7 +280,9 @@ export class Member implements ReplicaApi {
   }
 
   #warn(error: unknown): void {
-    this.environment.log.warn({ reason: messageOf(error) }, 'could not take part in a new epoch');
+    const reason = messageOf(error);
+    if (reason !== this.#lastWarning) this.environment.log.warn({ reason }, 'cannot lead');
+    this.#lastWarning = reason;
   }
 
   #unavailable(reason: string): KelpError {

@@ -32,5 +32,9 @@ export function fromStatus(error: unknown, peer: string): KelpError {
   const { details, metadata } = error as Partial<ServiceError>;
   const [code] = metadata?.get(codeKey) ?? [];
   if (typeof code === 'string') return KelpError.revive(code, details ?? '');
-  return new KelpError('Unavailable', `cannot reach ${peer}: ${details ?? String(error)}`);
+  const cause = (details ?? String(error)).replace(
+    /^No connection established. Last error: (Error: )?|\.? Resolution note:.*$/g,
+    '',
+  );
+  return new KelpError('Unavailable', `cannot reach ${peer}: ${cause}`);
 }

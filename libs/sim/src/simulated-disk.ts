@@ -27,6 +27,8 @@ export class SimulatedDisk implements Disk {
   capacityBytes = Infinity;
   failsSyncs = false;
   pace: Pace = () => nextTurn();
+  /** Whether a read finds its pages in the cache. */
+  isCached = (): boolean => false;
   /** The power fails once this many more operations have run; all later ones give EIO. */
   operationsUntilPowerCut = Infinity;
 
@@ -128,7 +130,8 @@ export class SimulatedDisk implements Disk {
     return {
       size: () => this.#perform(() => inode.cached.length),
       read: (target, position) => this.#perform(() => inode.cached.subarray(position).copy(target)),
-      readCached: () => false,
+      readCached: (target, position) =>
+        this.isCached() && inode.cached.subarray(position).copy(target) === target.length,
       write: (pieces, position) => this.#perform(() => this.#write(inode, Buffer.concat(pieces), position)),
       truncate: (size) =>
         this.#perform(() => {

@@ -11,6 +11,8 @@ export class Machine {
   /** Unset while it is down. */
   process: SimulatedProcess | undefined;
   syncMsMax = 3;
+  /** No sync returns before this time. */
+  syncsHangUntilMs = 0;
 
   constructor(
     readonly name: string,
@@ -22,8 +24,13 @@ export class Machine {
     const { timeline, random } = this.world;
     this.kill();
     const clock = (this.process = new SimulatedProcess(this.name, timeline, clockError));
-    this.disk.pace = (operation) =>
-      clock.sleep(operation === 'sync' ? skewed(random, 0.3, this.syncMsMax) : skewed(random, 0.02, 0.2));
+    this.disk.isCached = () => random() < 0.8;
+    this.disk.pace = (operation) => {
+      if (operation !== 'sync') return clock.sleep(skewed(random, 0.02, 0.2));
+      return clock.sleep(
+        Math.max(skewed(random, 0.3, this.syncMsMax), this.syncsHangUntilMs - timeline.nowMs),
+      );
+    };
     return { clock, disk: this.disk, random };
   }
 

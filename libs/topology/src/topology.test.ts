@@ -179,6 +179,31 @@ describe('the topology', () => {
     expect(topology.volumeOn('a', 1)).toBeUndefined();
   });
 
+  test('a report has news only of the volumes that differ, or of all after a restart', () => {
+    const topology = new Topology();
+    const report = (wantedInSync, more?) =>
+      server(
+        'x/1/a',
+        [
+          disk(1, {
+            volumes: [
+              { id: 1, member: null },
+              { id: 2, member: { wantedInSync } },
+            ],
+          }),
+        ],
+        more,
+      );
+    const news = (facts) => [1, 2].filter(topology.observe(facts, 0));
+    expect([news(report([])), news(report([])), news(report(['a'])), news(report([]))]).toEqual([
+      [1, 2],
+      [],
+      [2],
+      [2],
+    ]);
+    expect(news(report([], { incarnation: 'b' }))).toEqual([1, 2]);
+  });
+
   test('only silent servers are dropped', () => {
     const topology = new Topology();
     topology.observe(server('x/1/silent'), 10);

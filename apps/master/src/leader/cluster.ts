@@ -1,4 +1,4 @@
-import type { ServerReport, VolumeAssignment, VolumeHolder, VolumeLocation, VolumeLookup } from '@kelp/rpc';
+import type { HeartbeatResponse, ServerReport, VolumeHolder, VolumeLocation, VolumeLookup } from '@kelp/rpc';
 import { type Log, messageOf } from '@kelp/service';
 import { kindKey, type VolumeFacts, type VolumeKind } from '@kelp/topology';
 import type { CatalogVolume, Command } from '../cluster-state';
@@ -7,11 +7,14 @@ import type { Servers } from './servers';
 import { kindOf, type Supervisor } from './supervisor';
 import { VolumeFeed } from './volume-feed';
 
+type Grant = Pick<HeartbeatResponse, 'assignments' | 'assignmentsVersion' | 'hasAllAssignments'>;
+
 /** Joins what the catalog says should exist with what the heartbeats say does. */
 export class Cluster {
   readonly feed = new VolumeFeed();
   /** By kind, the ids of the volumes that take writes or soon will. */
   readonly #active = new Map<string, Set<number>>();
+  readonly #atRest = new Set<number>();
   /** The volumes for which a command is on its way through the log. */
   readonly #changing = new Map<number, Promise<void>>();
 
@@ -22,24 +25,35 @@ export class Cluster {
     private readonly log: Log,
   ) {}
 
+  /** Most volumes are at rest, and those are not looked at again until a report about them changes. */
   async observe(report: ServerReport): Promise<void> {
-    await this.servers.observe(report);
-    this.#reviewVolumesOn(report.serverId);
+    const { serverId } = report;
+    const changed = await this.servers.observe(report);
+    for (const id of this.#volumesOn(serverId)) if (!this.#atRest.has(id) || changed(id)) this.#review(id);
   }
 
   patrol(): void {
-    for (const serverId of this.servers.dropSilent()) this.#reviewVolumesOn(serverId);
+    for (const id of this.servers.dropSilent().flatMap((serverId) => this.#volumesOn(serverId))) {
+      this.#review(id);
+    }
   }
 
-  /** The server may act on these for one lease. The caller has confirmed that this master leads. */
-  grantLease(serverId: string): VolumeAssignment[] {
-    const { volumeIdsByServer, volumes } = this.reign.state;
-    const assignments = (volumeIdsByServer.get(serverId) ?? []).flatMap((id) => {
-      if (this.supervisor.assignmentOf(id)?.revision !== volumes.get(id)?.revision) this.#review(id);
-      return this.supervisor.assignmentOf(id) ?? [];
+  /** The server may act on its assignments for one lease. The caller has confirmed that this master leads. */
+  grantLease(serverId: string, knownVersion: string): Grant {
+    const [leaderId, knownSerial] = knownVersion.split('/');
+    const hasAllAssignments = leaderId !== this.reign.id;
+    const assignments = this.#volumesOn(serverId).flatMap((id) => {
+      const volume = this.reign.state.volumes.get(id);
+      if (!volume || volume.members.length === 1) return [];
+      if (this.supervisor.assignmentOf(id)?.revision !== volume.revision) this.#review(id);
+      return this.supervisor.changedAfter(hasAllAssignments ? 0 : Number(knownSerial), id) ?? [];
     });
     this.servers.noteGrant(serverId);
-    return assignments;
+    return {
+      assignments,
+      hasAllAssignments,
+      assignmentsVersion: `${this.reign.id}/${this.supervisor.serial}`,
+    };
   }
 
   activeVolumes(kind: VolumeKind): CatalogVolume[] {
@@ -90,7 +104,7 @@ export class Cluster {
     );
 
     const leading = this.#copyOn(primary, id);
-    const takesPuts = members.length === 1 ? leading !== undefined : leading?.member?.takesPuts === true;
+    const takesPuts = members.length === 1 ? leading?.member === null : leading?.member?.takesPuts === true;
     const writable = takesPuts && inSync.every((serverId) => this.#copyOn(serverId, id)?.hasRoom);
     return { volumeId: id, kind: kindOf(volume), writable, holders };
   }
@@ -100,8 +114,8 @@ export class Cluster {
     return facts?.isInService ? facts : undefined;
   }
 
-  #reviewVolumesOn(serverId: string): void {
-    for (const id of this.reign.state.volumeIdsByServer.get(serverId) ?? []) this.#review(id);
+  #volumesOn(serverId: string): readonly number[] {
+    return this.reign.state.volumeIdsByServer.get(serverId) ?? [];
   }
 
   #review(id: number): void {
@@ -116,6 +130,10 @@ export class Cluster {
 
     const change = members.length > 1 ? this.supervisor.review(volume) : undefined;
     if (change) this.#propose({ type: 'changeRoster', id, revision, change });
+
+    const isSettled = this.supervisor.assignmentOf(id)?.isSettled ?? true;
+    if (!change && isSettled && volume.primary !== '' && copies.every(Boolean)) this.#atRest.add(id);
+    else this.#atRest.delete(id);
 
     const location = this.locationOf(volume);
     const isActive = location.writable || copies.every((copy) => copy?.hasRoom && !copy.member?.needsRebuild);

@@ -33,6 +33,7 @@ import { patrolMs, Servers } from './servers';
 import { Supervisor } from './supervisor';
 
 const spreadMs = 1000;
+const noGrant = { assignments: [], assignmentsVersion: '', hasAllAssignments: true };
 
 /** What the leading master does with the requests that `Master` has checked. */
 export class Leader implements MasterApi {
@@ -76,7 +77,7 @@ export class Leader implements MasterApi {
     return !this.reign.signal.aborted;
   }
 
-  async heartbeat({ clusterId, report }: HeartbeatRequest): Promise<HeartbeatResponse> {
+  async heartbeat({ clusterId, report, assignmentsVersion }: HeartbeatRequest): Promise<HeartbeatResponse> {
     const facts = required(report, 'report');
     if (clusterId) await this.#cluster.observe(facts);
     await this.reign.confirm();
@@ -84,7 +85,7 @@ export class Leader implements MasterApi {
       clusterId: this.reign.group.groupId,
       volumeSizeLimitBytes: this.config.volumeSizeLimitBytes,
       masters: this.reign.masters,
-      assignments: clusterId ? this.#cluster.grantLease(facts.serverId) : [],
+      ...(clusterId ? this.#cluster.grantLease(facts.serverId, assignmentsVersion) : noGrant),
     };
   }
 
@@ -150,17 +151,22 @@ export class Leader implements MasterApi {
   }
 
   async removeMaster({ address }: MasterRef): Promise<Empty> {
-    await this.reign.group.removeMember(address);
+    await this.reign.group.removeMember(this.#masterAt(address));
     return {};
   }
 
   async transferLeadership({ address }: MasterRef): Promise<Empty> {
-    await this.reign.group.transferLeadership(address || undefined);
+    await this.reign.group.transferLeadership(address ? this.#masterAt(address) : undefined);
     return {};
   }
 
   close(): Promise<void> {
     return this.#teardown.close();
+  }
+
+  /** The gRPC port may be left out. */
+  #masterAt(address: string): string {
+    return this.reign.masters.find((known) => known.startsWith(`${address}.`)) ?? address;
   }
 
   #complete(wish: VolumeKind | null): FullKind {

@@ -5,6 +5,7 @@ import { type ClusterState, type Command, encode } from '../cluster-state';
 /** One unbroken time as the leader. What a leader keeps in memory holds for one reign, so none outlives it. */
 export class Reign {
   constructor(
+    readonly id: string,
     readonly group: RaftGroup<number>,
     readonly state: ClusterState,
     readonly signal: AbortSignal,

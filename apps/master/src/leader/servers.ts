@@ -40,15 +40,16 @@ export class Servers {
     return this.#awaited.has(serverId);
   }
 
-  async observe(report: ServerReport): Promise<void> {
+  /** Returns a test of whether the report says anything new about a volume. */
+  async observe(report: ServerReport): Promise<(volumeId: number) => boolean> {
     const { serverId, address, incarnation } = report;
     const known = this.topology.server(serverId);
     if (known?.incarnation !== incarnation) {
       if (known && known.address !== address) await this.#refuseTwin(known);
       this.runtime.log.info({ serverId, address }, 'a volume server joined');
     }
-    this.topology.observe(report, this.runtime.clock.monotonic());
     this.#awaited.delete(serverId);
+    return this.topology.observe(report, this.runtime.clock.monotonic());
   }
 
   /** Gives up on the servers that have been silent for longer than a lease, and returns their ids. */

@@ -16,11 +16,14 @@ interface Watched {
   readonly assignment: VolumeAssignment;
   /** When this leader first saw the revision. No lease from after that is on an earlier one. */
   readonly sinceMs: number;
+  /** Counts this leader's changes to any assignment. */
+  readonly serial: number;
 }
 
 /** Tells the members of replicated volumes their parts, and notices when those must change. */
 export class Supervisor {
   readonly #watched = new Map<number, Watched>();
+  #serial = 0;
   readonly #committed = new Map<number, number>();
 
   constructor(
@@ -28,6 +31,15 @@ export class Supervisor {
     private readonly copiesMin: number,
     private readonly clock: Clock,
   ) {}
+
+  get serial(): number {
+    return this.#serial;
+  }
+
+  changedAfter(serial: number, volumeId: number): VolumeAssignment | undefined {
+    const watched = this.#watched.get(volumeId);
+    return watched && watched.serial > serial ? watched.assignment : undefined;
+  }
 
   /** As of the last review. */
   assignmentOf(volumeId: number): VolumeAssignment | undefined {
@@ -57,7 +69,7 @@ export class Supervisor {
       whereabouts: members.map((serverId) => this.#whereabouts(serverId, id)),
     };
     if (!isDeepStrictEqual(assignment, earlier?.assignment)) {
-      this.#watched.set(id, { assignment, sinceMs });
+      this.#watched.set(id, { assignment, sinceMs, serial: ++this.#serial });
       this.servers.nudge(members);
     }
 

@@ -8,6 +8,7 @@ import { Shipper } from './shipper';
 
 const firstPauseMs = 50;
 const pauseMsMax = 1000;
+const toldMax = 16;
 /** Dropping a tail and installing a base both load the copy anew. */
 const reloadMsMax = 30_000;
 
@@ -39,6 +40,8 @@ export class Link {
   #pauseMs = firstPauseMs;
   #endPause: (() => void) | undefined;
   #isClosed = false;
+  /** What has been logged since the replica last followed live. A stuck one repeats itself every second. */
+  readonly #told = new Set<string>();
   #neededFrom: number | undefined;
   #liveAtMs: number;
 
@@ -135,6 +138,7 @@ export class Link {
     const target = await this.#catchUp(shipper, from);
     this.#failedCatchUps = 0;
     this.#pauseMs = firstPauseMs;
+    this.#told.clear();
     this.#enter('in sync');
     return shipper.follow(journal, target);
   }
@@ -230,14 +234,22 @@ export class Link {
     if (this.#isClosed) return;
     // A replica that is away fails again and again, and one that has not heard of the epoch soon will.
     if (this.state === 'in sync' || this.state === 'catching up' || !hasCode(error, 'Unavailable', 'Busy')) {
-      if (reason !== this.news) this.#log.warn({ reason }, 'lost touch with a replica');
+      if (this.#isFirst(reason)) this.#log.warn({ reason }, 'lost touch with a replica');
     }
     this.news = reason;
     if (this.state !== 'needs rebuild') this.#enter('degraded');
   }
 
   #tell(news: string): void {
-    this.#log.info({ outcome: (this.news = news) }, 'shook hands with a replica');
+    this.news = news;
+    if (this.#isFirst(news)) this.#log.info({ outcome: news }, 'shook hands with a replica');
+  }
+
+  #isFirst(news: string): boolean {
+    if (this.#told.has(news)) return false;
+    if (this.#told.size === toldMax) this.#told.clear();
+    this.#told.add(news);
+    return true;
   }
 
   #enter(state: ReplicaState): void {

@@ -29,6 +29,8 @@ export class Primary {
   /** In-sync copies that follow live, this one included. */
   #healthyCopies = 1;
   #appendsInFlight = 0;
+  /** When an append last ended, or began with none in flight. */
+  #appendedAtMs = 0;
   #onAppendsDone: (() => void) | undefined;
   #closed: Promise<void> | undefined;
 
@@ -53,6 +55,12 @@ export class Primary {
 
   get wantedInSync(): string[] {
     return [...(this.#rule.proposal ?? [])];
+  }
+
+  /** Whether its own disk has stopped answering. */
+  get isStalled(): boolean {
+    const { clock, limits } = this.environment;
+    return this.#appendsInFlight > 0 && clock.monotonic() - this.#appendedAtMs > limits.stallMs;
   }
 
   get replicas(): ReplicaStatus[] {
@@ -87,11 +95,12 @@ export class Primary {
   /** `append` changes the local copy and resolves once that is synced. After a failure the change may stand. */
   async write<Result>(kind: ChangeKind, append: () => Promise<Result>): Promise<Result> {
     this.#refuseIfUnable(kind);
-    this.#appendsInFlight++;
+    if (this.#appendsInFlight++ === 0) this.#appendedAtMs = this.environment.clock.monotonic();
     let result: Result;
     try {
       result = await append();
     } finally {
+      this.#appendedAtMs = this.environment.clock.monotonic();
       if (--this.#appendsInFlight === 0) this.#onAppendsDone?.();
     }
 
