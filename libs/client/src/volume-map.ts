@@ -10,6 +10,7 @@ import { BackgroundJob, KelpError, type Runtime, SharedByKey } from '@kelp/servi
 import { kindKey, withDefaults } from '@kelp/topology';
 import type { AnyMaster } from './any-master';
 import type { Peers } from './peers';
+import { Rotation } from './rotation';
 import type { VolumeClient } from './volume-client';
 
 const rewatchMs = 100;
@@ -42,7 +43,7 @@ export class VolumeMap {
   readonly #shunnedUntil = new Map<number | string, number>();
   readonly #searches = new SharedByKey<VolumeLocation>();
   readonly #watcher: BackgroundJob;
-  readonly #turns = new Map<string, VolumeCopy[]>();
+  readonly #rotation: Rotation<VolumeCopy>;
   #usualKind: VolumeKind;
   #usualKey = '';
 
@@ -53,6 +54,7 @@ export class VolumeMap {
   ) {
     const { clusterId, masters, kind } = info;
     this.#usualKind = required(kind, 'kind of volume');
+    this.#rotation = new Rotation((key) => this.#writablePrimaries(key), runtime.clock);
     this.#master = peers.anyMaster(masters);
     const step = async (stop: AbortSignal): Promise<'idle'> => {
       await this.#master.watchVolumes({ clusterId, kind }, stop, (update) => this.#learn(update));
@@ -74,17 +76,17 @@ export class VolumeMap {
     return this.#known.get(volumeId)?.primary ?? primaryIn(await this.#lookUp(volumeId), volumeId);
   }
 
-  /** Takes the primaries of the writable volumes in turn. */
-  pickWritable(wish?: KindWish): VolumeCopy | Promise<VolumeCopy> {
+  /** The primary of a writable volume, for a chunk of this size. */
+  pickWritable(bytes: number, wish?: KindWish): VolumeCopy | Promise<VolumeCopy> {
     const usual = this.#usualKind;
     const kind = wish ? withDefaults({ ...wish, collection: usual.collection }, usual) : usual;
     const key = wish ? kindKey(kind) : this.#usualKey;
-    return this.#turns.get(key)?.pop() ?? this.#refillTurns(key).pop() ?? this.#askForWritable(kind);
+    return this.#rotation.pick(key, bytes) ?? this.#askForWritable(kind);
   }
 
   shunForWrites({ volumeId }: VolumeCopy): void {
     this.#shunnedUntil.set(volumeId, this.runtime.clock.monotonic() + shunMs);
-    this.#turns.clear();
+    this.#rotation.reset();
   }
 
   shunForReads({ address }: VolumeCopy): void {
@@ -103,14 +105,11 @@ export class VolumeMap {
     return false;
   }
 
-  #refillTurns(key: string): VolumeCopy[] {
-    const turns: VolumeCopy[] = [];
-    for (const [volumeId, itsKey] of this.#writable) {
-      const primary = this.#known.get(volumeId)?.primary;
-      if (primary && itsKey === key && !this.#isShunned(volumeId)) turns.push(primary);
-    }
-    if (turns.length > 0) this.#turns.set(key, turns);
-    return turns;
+  #writablePrimaries(key: string): VolumeCopy[] {
+    const usable = [...this.#writable].filter(
+      ([volumeId, itsKey]) => itsKey === key && !this.#isShunned(volumeId),
+    );
+    return usable.flatMap(([volumeId]) => this.#known.get(volumeId)?.primary ?? []);
   }
 
   #learn({ volumes, defaults }: VolumeMapUpdate): void {
@@ -127,7 +126,7 @@ export class VolumeMap {
         this.#writable.set(volumeId, kindKey(kind));
       } else this.#writable.delete(volumeId);
     }
-    this.#turns.clear();
+    this.#rotation.reset();
   }
 
   #merged({ volumeId, holders }: VolumeLocation): Known {

@@ -1,3 +1,4 @@
+import { crc32c } from '@kelp/native';
 import { type DiskFile, hasCode, type Log, messageOf, MiB, replaceFile } from '@kelp/service';
 import { DataScanner, type ScannedRecord } from './data-scanner';
 import { encodeEntries, lastEntryOf } from './index-entries';
@@ -42,6 +43,7 @@ export class Recovery {
   #lastRecord: NeedleLocation | undefined;
   #lastAppendNs = 0n;
   #isDamaged = false;
+  #enteredChecksum = 0;
 
   constructor(private readonly input: RecoveryInput) {}
 
@@ -59,7 +61,7 @@ export class Recovery {
     const resumed = mark !== undefined && (await indexFiles.resume(mark, (entries) => this.#visit(entries)));
     await indexFiles.dropUnvouched();
     const markedNs = (this.#lastAppendNs = BigInt(mark?.lastAppendNs ?? 0));
-    if (!resumed) await this.#rebuildIndex(scanner, syncedBytes);
+    if (!resumed) await this.#rebuildIndex(scanner, syncedBytes, mark);
     else if (await indexFiles.mendIdx()) log.warn('rebuilt a lost or damaged .idx file');
 
     const end = await this.#replayTail(scanner, syncedBytes, markedNs);
@@ -103,7 +105,7 @@ export class Recovery {
     }
   }
 
-  async #rebuildIndex(scanner: DataScanner, syncedBytes: number): Promise<void> {
+  async #rebuildIndex(scanner: DataScanner, syncedBytes: number, mark: SyncMark | undefined): Promise<void> {
     const { log } = this.input;
     log.warn({ bytes: syncedBytes }, 'the index is lost or damaged; rebuilding it from the data');
     for (let offset = superblockBytes; offset < syncedBytes;) {
@@ -116,6 +118,10 @@ export class Recovery {
       if (record?.end === next && (record.sound || record.size > 0)) await this.#enter(record);
       offset = end;
     }
+    // Rot in a header shows in no record, only in the checksum of the index that was lost.
+    if (this.#isDamaged || !mark || mark.kidxChecksum === this.#enteredChecksum) return;
+    log.error('the data file does not give the index that it had, so it is damaged');
+    this.#isDamaged = true;
   }
 
   /**
@@ -142,6 +148,7 @@ export class Recovery {
   async #enter(record: ScannedRecord): Promise<void> {
     const { indexFiles } = this.input;
     const entries = encodeEntries([record]);
+    this.#enteredChecksum = crc32c(entries, this.#enteredChecksum);
     this.#visit(entries);
     if (record.sound && record.appendedAtNs > this.#lastAppendNs) this.#lastAppendNs = record.appendedAtNs;
     indexFiles.add(entries);

@@ -91,6 +91,17 @@ test('a replica trims at the first torn record, so that it has no gap', async ()
   expect(await (await copyOn(copy.disk)).readAll(1, 2, 3)).toEqual(['kept', 'NotFound', 'NotFound']);
 });
 
+test.for([false, true])(
+  'a copy that has lost its index knows whether a header has rotted (%s)',
+  async (rots) => {
+    const { disk, journal } = await usedCopy();
+    await journal.volume.close();
+    disk.plant('/v/1.kidx', undefined);
+    if (rots) disk.rot('/v/1.dat', 8);
+    expect((await copyOn(disk)).journal.isDamaged).toBe(rots);
+  },
+);
+
 /** Cuts the power at each operation of `change` in turn, and returns the different states found afterwards. */
 async function statesAfterPowerCuts(prepare, change) {
   const states = new Set();

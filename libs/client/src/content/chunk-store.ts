@@ -24,7 +24,7 @@ export class ChunkStore {
     const { clock, random } = this.runtime;
     return retry(clock, worthAnotherVolume, async () => {
       const { key, lease } = await this.keys.take();
-      const primary = await this.volumes.pickWritable(kind);
+      const primary = await this.volumes.pickWritable(data.length, kind);
       const { volumeId } = primary;
       const fileId = formatFileId({ volumeId, key: BigInt(key), cookie: randomBelow(random, 2 ** 32) });
       try {
@@ -71,7 +71,7 @@ export class ChunkStore {
   async checkWritable(): Promise<void> {
     const failures = new Map<number, unknown>();
     for (;;) {
-      const primary = await this.volumes.pickWritable();
+      const primary = await this.volumes.pickWritable(0);
       const { volumeId } = primary;
       if (failures.has(volumeId)) throw failures.get(volumeId);
       try {

@@ -5,7 +5,7 @@ import { batchesInFlightMax } from '../limits';
 import { type Attempt, checksumOf, type Progress, type ReplicaApi } from '../messages';
 
 /** A commit is news worth a message of its own only if no batch is about to carry it. */
-const commitNewsDelayMs = 5;
+const commitNewsDelayMs = 25;
 
 export interface ShipperHost {
   committed(): number;
@@ -83,7 +83,11 @@ export class Shipper {
         sent += bytes;
       } else if (this.#inFlight === 0 && this.#announced < this.host.committed()) {
         const news = { from: sent, data: noBytes, notes: noBytes };
-        const cancel = clock.after(commitNewsDelayMs, () => void this.#ship(news, false));
+        // The first lets the replica serve reads at all.
+        const cancel = clock.after(
+          this.#announced === 0 ? 0 : commitNewsDelayMs,
+          () => void this.#ship(news, false),
+        );
         await this.#nextEvent().finally(cancel);
       } else await this.#nextEvent();
     }
