@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { defineConfig } from 'vitest/config';
 
@@ -11,6 +12,8 @@ export default defineConfig({
     include: ['{apps,libs,bench,sim,tests}/**/*.test.ts'],
     // These install from the registry, and have their own script.
     exclude: ['tests/package/**'],
+    // The default leaves one core idle, but most tests wait for other processes.
+    maxWorkers: availableParallelism(),
     env: { AWS_EC2_METADATA_DISABLED: 'true' },
     // Generous on purpose: these only end a hang. No test measures speed.
     testTimeout: 120_000,

@@ -150,7 +150,7 @@ export class FilerHttpApi {
       source: new ByteReader(upload.body),
       size: upload.size,
       algorithms: ['md5'],
-      kind,
+      kind: Object.values(kind).some(Boolean) ? kind : undefined,
       verify: ({ md5 }) => checkUploadDigest(upload, md5),
       commit: async ({ size, chunks, leases, digests: { md5: etag = '' } }) => {
         const entry = {

@@ -6,7 +6,9 @@ import type { KindWish, VolumeMap } from '../volume-map';
 import { blockBytes, blockChecksums } from './chunks';
 import type { KeySupply } from './key-supply';
 
-const worthAnotherVolume: ErrorCode[] = ['Unavailable', 'ReadOnly', 'PlacementUnmet'];
+const worthAnotherVolume: ErrorCode[] = ['Unavailable', 'ReadOnly'];
+/** The usual placement may only lack a server that is starting. One that a request asks for is likelier a mistake. */
+const worthWaitingFor: ErrorCode[] = [...worthAnotherVolume, 'PlacementUnmet'];
 
 /** Writes, reads and deletes single chunks, wherever their volumes are. */
 export class ChunkStore {
@@ -22,7 +24,7 @@ export class ChunkStore {
     const checksum = checksums.length === 1 ? (checksums[0] ?? 0) : crc32c(data, 0);
     const { clusterId } = this.volumes.info;
     const { clock, random } = this.runtime;
-    return retry(clock, worthAnotherVolume, async () => {
+    return retry(clock, kind ? worthAnotherVolume : worthWaitingFor, async () => {
       const { key, lease } = await this.keys.take();
       const primary = await this.volumes.pickWritable(data.length, kind);
       const { volumeId } = primary;

@@ -44,7 +44,10 @@ export class Discovery<Result> {
 
     const silent = this.#addressesToTry().filter((address) => !this.#contacts.get(address)?.answer);
     const noAnswer = silent.length > 0 ? `; no answer from ${silent.join(', ')}` : '';
-    if (members.length > 0) return `the ${role}s have not elected a leader${noAnswer}`;
+    const emptied = members.filter(({ address }) => this.#contacts.get(address)?.answer?.groupId === '');
+    const noVote =
+      emptied.length > 0 ? `; no data at ${emptied.map(({ address }) => address).join(', ')}` : '';
+    if (members.length > 0) return `the ${role}s have not elected a leader${noAnswer}${noVote}`;
     const joining = groupId || contacts.find(({ answer }) => answer?.groupId)?.answer?.groupId;
     if (joining) return `waiting for the leader of cluster ${joining} to add this ${role}${noAnswer}`;
     return `a new cluster starts once all its ${role}s are up${noAnswer}`;

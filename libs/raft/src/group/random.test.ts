@@ -16,7 +16,7 @@ async function story(seed) {
   };
   const problems = [];
   network.onSurprise = (error) => problems.push(error);
-  network.weather = { delayMsMax: 200, lossRate: 0.05, repeatRate: 0.05 };
+  network.weather = { ...calm, delayMsMax: 200, lossRate: 0.05, repeatRate: 0.05 };
   if (seed % 2 === 0) await start('a', []);
   for (const name of names.slice(cluster.running.length)) await start(name);
 
