@@ -17,7 +17,7 @@ export const mutants = {
     broken: 'this.#inFlight++; this.#noteProgress({ synced: batch.from + batch.data.length }, isBase);',
   },
   'no-epoch-check': {
-    file: 'libs/replication/src/member.ts',
+    file: 'libs/replication/src/replica/follower.ts',
     sound: 'if (epoch !== known)',
     broken: 'if (epoch > known)',
   },

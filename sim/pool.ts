@@ -50,7 +50,9 @@ export async function runCampaign(campaign: Campaign): Promise<Outcome[]> {
   let [next, end] = [first, first + count];
 
   async function work(program: string): Promise<void> {
-    const worker = fork(program, { execArgv: traces ? ['--enable-source-maps'] : ['--stack-trace-limit=0'] });
+    const worker = fork(program, {
+      execArgv: traces ? ['--enable-source-maps'] : ['--stack-trace-limit=0', '--max-semi-space-size=64'],
+    });
     const died = new AbortController();
     worker.once('exit', () => died.abort());
     try {

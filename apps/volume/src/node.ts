@@ -1,11 +1,12 @@
 import { streamedChunkBytesMax, type Surroundings } from '@kelp/client';
 import type { Environment, Limits } from '@kelp/replication';
 import { BackgroundJob, type Loan, Teardown } from '@kelp/service';
+import type { FolderConfig } from './folder';
 import { Heartbeat, type Whereabouts } from './heartbeat';
 import { Identity } from './identity';
 import { Replicas } from './replicas';
 import { VolumeServer } from './volume-server';
-import { type FolderConfig, VolumeSet } from './volume-set';
+import { VolumeSet } from './volume-set';
 
 /** Bounds what a start after a crash has to replay. */
 const checkpointMs = 2000;
@@ -57,7 +58,7 @@ export function openVolumeServer(
       borrow,
       connect: (peer) => peers.replicas.at(peer),
       admitsRebuild: () =>
-        volumes.all().filter(({ member }) => member?.isRebuilding).length < incomingRebuildsMax,
+        volumes.all().filter(({ member }) => member?.follower.isRebuilding).length < incomingRebuildsMax,
       reportSoon: () => heartbeat.beatNow(),
     };
     const volumes: VolumeSet = teardown.add(new VolumeSet(config.folders, disk, environment));

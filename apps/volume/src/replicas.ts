@@ -1,4 +1,3 @@
-import type { Member } from '@kelp/replication';
 import type {
   Attempt,
   BeginRequest,
@@ -19,35 +18,42 @@ export class Replicas implements ReplicaApi {
   ) {}
 
   async greet(request: Attempt): Promise<CopyState> {
-    return this.#memberFor(request).greet(request);
+    return this.#followerFor(request).greet(request);
   }
 
   async begin(request: BeginRequest): Promise<Progress> {
-    const member = this.#memberFor(request);
+    const follower = this.#followerFor(request);
     if (request.isRebuild && !request.resumes) {
-      this.volumes.checkRoomToRebuild(request.logId, request.position);
+      this.#checkRoomToRebuild(request.logId, request.position);
     }
-    return member.begin(request);
+    return follower.begin(request);
   }
 
   async ship(request: ShipRequest): Promise<Progress> {
-    const member = this.#memberFor(request);
-    if (request.isBase) this.volumes.checkRoomToRebuild(request.logId, request.data.length);
-    this.volumes.takeRoom(request.logId, request.data.length);
-    return member.ship(request);
+    const follower = this.#followerFor(request);
+    if (request.isBase) this.#checkRoomToRebuild(request.logId, request.data.length);
+    // The log may go into the reserve, since it may hold deletes.
+    this.volumes.folderOf(request.logId).takeRoom(request.data.length);
+    return follower.ship(request);
   }
 
   async conclude(request: ConcludeRequest): Promise<Progress> {
-    return this.#memberFor(request).conclude(request);
+    return this.#followerFor(request).conclude(request);
+  }
+
+  #checkRoomToRebuild(volumeId: number, bytes: number): void {
+    const folder = this.volumes.folderOf(volumeId);
+    if (folder.hasRoomFor(bytes)) return;
+    throw new KelpError('NoSpace', `${folder.config.path} has no room to rebuild volume ${volumeId}`);
   }
 
   /** The incarnation also keeps out the primaries of another cluster, and those who mean another server. */
-  #memberFor({ logId, incarnation }: Attempt): Member {
+  #followerFor({ logId, incarnation }: Attempt): ReplicaApi {
     if (incarnation !== this.incarnation) {
       throw new KelpError('Unavailable', 'another process has this address now');
     }
     const { member } = this.volumes.get(logId);
     if (!member) throw new KelpError('InvalidArgument', `volume ${logId} is not replicated`);
-    return member;
+    return member.follower;
   }
 }

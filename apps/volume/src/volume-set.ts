@@ -1,26 +1,10 @@
 import { listVolumes, type VolumeName, type VolumePlace } from '@kelp/needle';
 import type { Environment } from '@kelp/replication';
 import { type DiskReport, required, type VolumeAssignment } from '@kelp/rpc';
-import { type Disk, hasCode, KelpError, KeyedQueue, messageOf, MiB } from '@kelp/service';
+import { type Disk, hasCode, KelpError, KeyedQueue, messageOf } from '@kelp/service';
+import { Folder, type FolderConfig } from './folder';
 import { HeldVolume } from './held-volume';
 import { setAside } from './set-aside';
-
-/** Puts stop short of a full disk, so that deletes, indexes and a filer on the same disk can go on. */
-const freeBytesMin = 32 * MiB;
-/** A disk where this many volumes have failed gets no new ones. */
-const failedVolumesMax = 2;
-
-export interface FolderConfig {
-  readonly path: string;
-  readonly diskType: string;
-  /** 0 leaves the limit to free space. */
-  readonly volumesMax: number;
-}
-
-interface Folder extends FolderConfig {
-  readonly volumes: HeldVolume[];
-  freeBytes: number;
-}
 
 type NewVolume = VolumeName & { readonly replication: string; readonly isReplacement: boolean };
 
@@ -40,13 +24,13 @@ export class VolumeSet {
     private readonly disk: Disk,
     private readonly environment: Environment,
   ) {
-    this.#folders = folders.map((folder) => ({ ...folder, volumes: [], freeBytes: 0 }));
+    this.#folders = folders.map((config) => new Folder(config));
   }
 
   async load(): Promise<void> {
     await this.measureFreeSpace();
     for (const folder of this.#folders) {
-      for (const place of await listVolumes(this.disk, folder.path)) await this.#open(place, folder);
+      for (const place of await listVolumes(this.disk, folder.config.path)) await this.#open(place, folder);
     }
   }
 
@@ -64,7 +48,7 @@ export class VolumeSet {
   }
 
   all(): HeldVolume[] {
-    return this.#folders.flatMap(({ volumes }) => volumes);
+    return this.#folders.flatMap(({ volumes }) => [...volumes]);
   }
 
   /** Whether the volume belongs here, even if its files could not be opened or are lost. */
@@ -77,28 +61,16 @@ export class VolumeSet {
     return this.#find(volumeId).held;
   }
 
-  /** The volume, if it has room for a put. Its bytes count at once, since free space is measured only now and then. */
+  folderOf(volumeId: number): Folder {
+    return this.#find(volumeId).folder;
+  }
+
+  /** The volume, if it has room for a put. */
   getWritable(volumeId: number, bytesToPut = 0): HeldVolume {
     const { held, folder } = this.#find(volumeId);
-    const obstacle = obstacleToWriting(held, folder);
-    if (obstacle) throw new KelpError(obstacle.code, `volume ${volumeId} ${obstacle.reason}`);
-    folder.freeBytes = Math.max(0, folder.freeBytes - bytesToPut);
+    folder.checkWritable(held);
+    folder.takeRoom(bytesToPut);
     return held;
-  }
-
-  /** Counts the bytes that a replica is sent. They may go into the reserve, since they may be deletes. */
-  takeRoom(volumeId: number, bytes: number): void {
-    const { folder } = this.#find(volumeId);
-    folder.freeBytes = Math.max(0, folder.freeBytes - bytes);
-  }
-
-  checkRoomToRebuild(volumeId: number, bytes: number): void {
-    const { freeBytes, path } = this.#find(volumeId).folder;
-    if (freeBytes - bytes >= freeBytesMin) return;
-    throw new KelpError(
-      'NoSpace',
-      `${path} has no room for ${bytes} more bytes to rebuild volume ${volumeId}`,
-    );
   }
 
   create(folderIndex: number, wanted: NewVolume): Promise<void> {
@@ -107,13 +79,13 @@ export class VolumeSet {
       if (this.#held.has(id)) return;
       if (this.#unopened.has(id)) throw new KelpError('Unavailable', `volume ${id} could not be opened`);
       const folder = this.#folders[folderIndex];
-      if (!folder || this.#freeVolumes(folder) === 0) {
+      if (!folder || folder.freeVolumes(this.#sizeLimitBytes) === 0) {
         throw new KelpError('NoSpace', 'that disk takes no more volumes');
       }
 
-      const place = { id, collection, disk: this.disk, folder: folder.path };
+      const place = { id, collection, disk: this.disk, folder: folder.config.path };
       this.#add(await HeldVolume.create(place, wanted, this.environment), folder);
-      this.environment.log.info({ volume: id, collection, folder: folder.path }, 'created a volume');
+      this.environment.log.info({ volume: id, collection, folder: folder.config.path }, 'created a volume');
     });
   }
 
@@ -128,25 +100,11 @@ export class VolumeSet {
   }
 
   async measureFreeSpace(): Promise<void> {
-    for (const folder of this.#folders) {
-      folder.freeBytes = await this.disk.freeBytes(folder.path).catch(() => 0);
-    }
+    for (const folder of this.#folders) await folder.measure(this.disk);
   }
 
   report(): DiskReport[] {
-    return this.#folders.map((folder) => ({
-      diskType: folder.diskType,
-      freeBytes: folder.freeBytes,
-      freeVolumes: this.#freeVolumes(folder),
-      volumes: folder.volumes.map((held) => ({
-        id: held.volume.place.id,
-        collection: held.volume.place.collection,
-        sizeBytes: held.volume.log.synced,
-        hasRoom: !obstacleToWriting(held, folder),
-        isInService: held.isInService,
-        member: held.member?.report() ?? null,
-      })),
-    }));
+    return this.#folders.map((folder) => folder.report(this.#sizeLimitBytes));
   }
 
   async close(): Promise<void> {
@@ -164,7 +122,7 @@ export class VolumeSet {
     if (twin && !twin.held.member) {
       throw new KelpError(
         'AlreadyExists',
-        `volume ${place.id} is in both ${twin.folder.path} and ${folder.path}; remove one`,
+        `volume ${place.id} is in both ${twin.folder.config.path} and ${folder.config.path}; remove one`,
       );
     }
     const held = await this.#tryToOpen(place);
@@ -178,7 +136,7 @@ export class VolumeSet {
     // A replica on a disk that was away for one start has been rebuilt on another.
     const surplus = held.isAheadOf(twin.held) ? twin.held : held;
     if (surplus === twin.held) {
-      twin.folder.volumes.splice(twin.folder.volumes.indexOf(surplus), 1);
+      twin.folder.volumes.delete(surplus);
       this.#add(held, folder);
     }
     await surplus.close();
@@ -216,7 +174,7 @@ export class VolumeSet {
       if (damaged) await this.#setAside(damaged, 'it cannot be opened');
       this.#unopened.delete(id);
       const [folder] = this.#folders
-        .filter((one) => one.diskType === diskType && this.#freeVolumes(one) > 0)
+        .filter((one) => one.config.diskType === diskType && one.freeVolumes(this.#sizeLimitBytes) > 0)
         .sort((a, b) => b.freeBytes - a.freeBytes);
       if (!folder) throw new KelpError('NoSpace', `no disk of type ${diskType} has room`);
       await this.create(this.#folders.indexOf(folder), { id, collection, replication, isReplacement: true });
@@ -232,24 +190,7 @@ export class VolumeSet {
 
   #add(held: HeldVolume, folder: Folder): void {
     held.volume.sizeLimitBytes = this.#sizeLimitBytes;
-    folder.volumes.push(held);
+    folder.volumes.add(held);
     this.#held.set(held.volume.place.id, { held, folder });
   }
-
-  #freeVolumes({ freeBytes, volumes, volumesMax }: Folder): number {
-    const failedCount = volumes.filter((held) => !held.isInService).length;
-    if (freeBytes < freeBytesMin || failedCount >= failedVolumesMax) return 0;
-    if (volumesMax > 0) return Math.max(0, volumesMax - volumes.length);
-    return Math.max(1, Math.floor(freeBytes / this.#sizeLimitBytes));
-  }
-}
-
-function obstacleToWriting(
-  { isInService, volume }: HeldVolume,
-  folder: Folder,
-): { code: 'Unavailable' | 'ReadOnly' | 'NoSpace'; reason: string } | undefined {
-  if (!isInService) return { code: 'Unavailable', reason: 'is out of service after a disk error' };
-  if (volume.isFull) return { code: 'ReadOnly', reason: 'is full' };
-  if (folder.freeBytes < freeBytesMin) return { code: 'NoSpace', reason: 'is on a full disk' };
-  return undefined;
 }

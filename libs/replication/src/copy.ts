@@ -1,3 +1,4 @@
+import { KelpError } from '@kelp/service';
 import type { CopyRecord } from './copy-record';
 import type { Journal } from './journal';
 
@@ -8,4 +9,12 @@ export interface Copy {
   readonly name: string;
   readonly journal: Journal;
   readonly record: CopyRecord;
+}
+
+export function needsRebuild({ record, journal }: Copy): boolean {
+  return record.content.needsRebuild || journal.isDamaged;
+}
+
+export function unavailable({ name }: Pick<Copy, 'name'>, reason: string): KelpError {
+  return new KelpError('Unavailable', `${name} ${reason}`);
 }

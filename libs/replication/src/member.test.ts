@@ -22,7 +22,12 @@ async function pair({ durability = 'best_effort', ...limits } = {}) {
       ['greet', 'begin', 'ship', 'conclude'].map((method) => [
         method,
         async (request) => {
-          const call = { method, request, address, deliver: (sent = request) => b.member[method](sent) };
+          const call = {
+            method,
+            request,
+            address,
+            deliver: (sent = request) => b.member.follower[method](sent),
+          };
           calls.push(call);
           await clock.sleep(1);
           return wire.pass(call);

@@ -1,12 +1,11 @@
-import { awaitedLater, KelpError, KeyedQueue, messageOf } from '@kelp/service';
-import type { Copy } from './copy';
+import { awaitedLater, KeyedQueue, messageOf } from '@kelp/service';
+import { type Copy, needsRebuild, unavailable } from './copy';
 import type { Assignment, MemberReport } from './core/assignment';
 import { lastEpochOf, withNewEpoch } from './core/history';
 import type { Environment } from './environment';
 import { leaseMs } from './limits';
-import type { Attempt, BeginRequest, CopyState, Progress, ReplicaApi, ShipRequest } from './messages';
 import { type ChangeKind, Primary, type ReplicaStatus } from './primary/primary';
-import { Session } from './replica/session';
+import { Follower, type FollowerHost } from './replica/follower';
 import { Waiters } from './waiters';
 
 export interface MemberStatus {
@@ -22,7 +21,8 @@ export interface MemberStatus {
  * One server's part in a replicated log: candidate, primary or replica, as the master assigns. It has no
  * part until it has heard from the master, so it cannot forget an epoch by restarting.
  */
-export class Member implements ReplicaApi {
+export class Member {
+  readonly follower: Follower;
   /** Changes of role, and of a replica's files, run one at a time. */
   readonly #steps = new KeyedQueue();
   readonly #readers: Waiters;
@@ -32,8 +32,6 @@ export class Member implements ReplicaApi {
   /** What this epoch's primary has committed, as far as is known here. */
   #committed = 0;
   #primary: Primary | undefined;
-  #session: Session | undefined;
-  #attemptSerial = 0;
   #isTakingRole = false;
   #isClosed = false;
   #lastWarning = '';
@@ -43,10 +41,12 @@ export class Member implements ReplicaApi {
     private readonly environment: Environment,
   ) {
     this.#readers = new Waiters(copy.name, environment.clock);
-  }
-
-  get isRebuilding(): boolean {
-    return this.#session?.isRebuilding ?? false;
+    const host: FollowerHost = {
+      epoch: () => this.#assignment?.epoch ?? 0,
+      inTurn: (task) => this.#step(task),
+      onCommit: this.#noteCommit,
+    };
+    this.follower = new Follower(copy, host, environment);
   }
 
   get status(): MemberStatus {
@@ -84,7 +84,7 @@ export class Member implements ReplicaApi {
       lastEpoch: lastEpochOf({ history: record.content.history, end: journal.synced }),
       synced: journal.synced,
       committed: this.#committed,
-      needsRebuild: this.#needsRebuild,
+      needsRebuild: needsRebuild(this.copy),
       takesPuts: this.#primary !== undefined && !this.#primary.objectionTo('put'),
       wantedInSync: this.#primary?.wantedInSync ?? [],
     };
@@ -98,16 +98,16 @@ export class Member implements ReplicaApi {
     this.#leaseEndMs = askedAtMs + leaseMs;
     if (assignment.epoch !== earlier?.epoch) this.#leaveEpoch();
     this.#primary?.adopt(assignment);
-    if (this.#primary?.isStalled) this.#resign(this.#unavailable('is on a disk that does not answer'));
+    if (this.#primary?.isStalled) this.#resign(unavailable(this.copy, 'is on a disk that does not answer'));
     if (assignment.revision !== earlier?.revision) this.environment.reportSoon();
     void this.#takeRole();
   }
 
   checkWritable(kind: ChangeKind): Primary {
-    if (!this.#primary) throw this.#unavailable('is not led by this server');
+    if (!this.#primary) throw unavailable(this.copy, 'is not led by this server');
     this.#checkLease();
     const objection = this.#primary.objectionTo(kind);
-    if (objection) throw this.#unavailable(objection);
+    if (objection) throw unavailable(this.copy, objection);
     return this.#primary;
   }
 
@@ -120,46 +120,10 @@ export class Member implements ReplicaApi {
 
   /** Gives the outcome of `read`, which looks at the log up to `position`, once that much is committed. */
   async read<Result>(position: number, read: () => Promise<Result>): Promise<Result> {
-    if (!this.servesReads) throw this.#unavailable('is not known to be in sync on this server');
+    if (!this.servesReads) throw unavailable(this.copy, 'is not known to be in sync on this server');
     if (position <= this.#committed) return read();
     const committed = awaitedLater(this.#readers.until(position));
     return read().finally(() => committed);
-  }
-
-  greet(attempt: Attempt): Promise<CopyState> {
-    return this.#step(async () => {
-      this.#checkEpoch(attempt);
-      if (attempt.serial <= this.#attemptSerial) throw this.#unavailable('has seen a newer attempt');
-      this.#attemptSerial = attempt.serial;
-      await this.#closeSession();
-      this.#checkEpoch(attempt);
-      this.#session = new Session(attempt.serial, this.copy, this.environment);
-
-      const { history, base } = this.copy.record.content;
-      return {
-        history,
-        synced: this.copy.journal.synced,
-        needsRebuild: this.#needsRebuild,
-        baseHistory: base?.history ?? [],
-        basePosition: base?.position ?? 0,
-      };
-    });
-  }
-
-  begin(request: BeginRequest): Promise<Progress> {
-    return this.#step(() => this.#sessionOf(request).begin(request));
-  }
-
-  async ship(request: ShipRequest): Promise<Progress> {
-    const session = this.#sessionOf(request);
-    this.#noteCommit(request.committed);
-    const progress = await session.ship(request);
-    this.#sessionOf(request);
-    return progress;
-  }
-
-  conclude(request: Attempt & { readonly isBase: boolean }): Promise<Progress> {
-    return this.#step(() => this.#sessionOf(request).conclude(request.isBase));
   }
 
   async close(): Promise<void> {
@@ -169,12 +133,8 @@ export class Member implements ReplicaApi {
     await this.#step(() => Promise.resolve());
   }
 
-  get #needsRebuild(): boolean {
-    return this.copy.record.content.needsRebuild || this.copy.journal.isDamaged;
-  }
-
   get #isFit(): boolean {
-    return this.copy.journal.isInService && !this.#needsRebuild;
+    return this.copy.journal.isInService && !needsRebuild(this.copy);
   }
 
   get #holdsLease(): boolean {
@@ -192,18 +152,13 @@ export class Member implements ReplicaApi {
   #leaveEpoch(): void {
     const stopped = this.#primary?.close();
     this.#primary = undefined;
-    this.#standsFor = this.#committed = this.#attemptSerial = 0;
+    this.#standsFor = this.#committed = 0;
+    this.follower.forgetAttempts();
     this.#readers.fail('has a new epoch');
     this.#step(async () => {
       await stopped;
-      await this.#closeSession();
+      await this.follower.closeSession();
     }).catch((error: unknown) => this.#warn(error));
-  }
-
-  async #closeSession(): Promise<void> {
-    const session = this.#session;
-    this.#session = undefined;
-    await session?.close();
   }
 
   /** The step towards being primary that is due. */
@@ -211,7 +166,7 @@ export class Member implements ReplicaApi {
     if (!this.#assignment || this.#primary || !this.#isListed || !this.#isFit) return undefined;
     const { epoch, primary, isSettled } = this.#assignment;
     // A greeting shows that the election is over, even if the master has not said so yet.
-    if (this.#standsFor !== epoch) return primary === '' && this.#attemptSerial === 0 ? 'stand' : undefined;
+    if (this.#standsFor !== epoch) return primary === '' && !this.follower.isGreeted ? 'stand' : undefined;
     return primary === this.environment.serverId && isSettled ? 'lead' : undefined;
   }
 
@@ -231,6 +186,7 @@ export class Member implements ReplicaApi {
     const [step, epoch = 0] = [this.#dueStep(), this.#assignment?.epoch];
     if (step === 'stand') {
       await journal.truncate(journal.synced);
+      // Proves that the disk takes the write that leading will need.
       await record.update({});
     } else if (step === 'lead') {
       const log = { history: record.content.history, end: journal.synced };
@@ -251,20 +207,6 @@ export class Member implements ReplicaApi {
     if (committed > this.#committed) this.#readers.release((this.#committed = committed));
   };
 
-  #checkEpoch({ epoch }: Attempt): void {
-    const known = this.#assignment?.epoch ?? 0;
-    if (epoch > known) this.environment.reportSoon();
-    if (epoch !== known) throw this.#unavailable(`is in epoch ${known} on this server, not ${epoch}`);
-  }
-
-  #sessionOf(attempt: Attempt): Session {
-    this.#checkEpoch(attempt);
-    if (attempt.serial === this.#attemptSerial && this.#session?.serial === attempt.serial) {
-      return this.#session;
-    }
-    throw this.#unavailable('has seen a newer attempt');
-  }
-
   /** This makes the master call another election, in which this member stands only if its disk works. */
   #resign(cause: unknown): void {
     this.#standsFor = 0;
@@ -272,7 +214,7 @@ export class Member implements ReplicaApi {
   }
 
   #checkLease(): void {
-    if (!this.#holdsLease) throw this.#unavailable('has no lease from the master');
+    if (!this.#holdsLease) throw unavailable(this.copy, 'has no lease from the master');
   }
 
   #step<Result>(task: () => Promise<Result>): Promise<Result> {
@@ -283,9 +225,5 @@ export class Member implements ReplicaApi {
     const reason = messageOf(error);
     if (reason !== this.#lastWarning) this.environment.log.warn({ reason }, 'cannot lead');
     this.#lastWarning = reason;
-  }
-
-  #unavailable(reason: string): KelpError {
-    return new KelpError('Unavailable', `${this.copy.name} ${reason}`);
   }
 }

@@ -1,5 +1,4 @@
-import { KelpError } from '@kelp/service';
-import type { Copy } from '../copy';
+import { type Copy, unavailable } from '../copy';
 import type { Assignment } from '../core/assignment';
 import { CommitRule } from '../core/commit-rule';
 import { heldFrom } from '../core/retention';
@@ -125,7 +124,7 @@ export class Primary {
 
   #refuseIfUnable(kind: ChangeKind): void {
     const objection = this.objectionTo(kind);
-    if (objection) throw new KelpError('Unavailable', `${this.copy.name} ${objection}`);
+    if (objection) throw unavailable(this.copy, objection);
   }
 
   readonly #wakeLinks = (): void => {
