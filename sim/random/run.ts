@@ -15,8 +15,8 @@ import { Nemesis } from './nemesis';
 const faultsMs = 10_000;
 const convergenceMsMax = 60_000;
 const pollMs = 250;
-/** Two checkpoints, after which the index files are complete. */
-const checkpointsMs = 4500;
+/** Longer than any message takes. */
+const stragglersMs = 2500;
 
 export interface Outcome {
   readonly seed: number;
@@ -152,7 +152,7 @@ class Run {
     const { cluster } = this;
     const { timeline } = cluster.world;
     // What is still on its way may change a volume, or unseat a leader, one last time.
-    await timeline.run(checkpointsMs);
+    await timeline.run(stragglersMs);
     if (!(await this.#converges())) return;
     for (const { node } of cluster.volumeServers) {
       await timeline.finish(Promise.all(node?.volumes.all().map(({ volume }) => volume.checkpoint()) ?? []));

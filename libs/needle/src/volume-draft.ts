@@ -5,10 +5,23 @@ import { DataLog } from './data-log';
 import { Salvage } from './salvage';
 import { writeBatches } from './shipping';
 import type { VolumeEnvironment } from './volume';
-import { createVolumeFiles, volumePath, type VolumePlace } from './volume-files';
+import { createVolumeFiles, markFile, volumePath, type VolumePlace } from './volume-files';
 
 /** Bounds the dirty pages and index entries in memory, and what an interruption loses. */
-const checkpointBytes = 32 * MiB;
+const checkpointBytesMax = 32 * MiB;
+
+/** The bytes past the mark would have to be parsed to be indexed, and the primary's may have rot in a header. */
+async function cutBackToMark(place: VolumePlace): Promise<void> {
+  const data = await place.disk.open(volumePath(place, '.dat'));
+  try {
+    const mark = await markFile(place).read();
+    if (!mark) throw new KelpError('Corrupt', `${volumePath(place, '.kelp')} is missing`);
+    await data.truncate(Math.min(mark.dataBytes, await data.size()));
+    await data.sync();
+  } finally {
+    await data.close();
+  }
+}
 
 /** A volume's files as they are rebuilt, beside the old ones. It keeps no index in memory. */
 export class VolumeDraft {
@@ -26,11 +39,11 @@ export class VolumeDraft {
 
   static async open(old: DataLog, environment: VolumeEnvironment): Promise<VolumeDraft> {
     const place = { ...old.place, isDraft: true };
-    const log = await DataLog.open(place, environment).catch(async (error: unknown) => {
+    await cutBackToMark(place).catch((error: unknown) => {
       if (!hasCode(error, 'ENOENT')) throw error;
-      await createVolumeFiles(place, old.replication);
-      return DataLog.open(place, environment);
+      return createVolumeFiles(place, old.replication);
     });
+    const log = await DataLog.open(place, environment);
     if (!log.isDamaged) return new VolumeDraft(log, old);
     await log.close();
     throw new KelpError('Corrupt', `${volumePath(place, '.dat')} is damaged`);
@@ -52,7 +65,7 @@ export class VolumeDraft {
   async append(batches: readonly Batch[]): Promise<void> {
     await writeBatches(this.log, batches);
     for (const batch of batches) await this.#salvage.check(batch);
-    if (this.log.written - this.#checkpointedAt < checkpointBytes) return;
+    if (this.log.written - this.#checkpointedAt < Math.min(this.#checkpointedAt, checkpointBytesMax)) return;
     await this.#checkpointing;
     this.#checkpointedAt = this.log.written;
     this.#checkpointing = awaitedLater(this.log.sync().then(() => this.log.checkpoint()));

@@ -102,6 +102,23 @@ test.for([false, true])(
   },
 );
 
+test('a rebuild that resumes after a kill has the index of the primary, even where a key has rotted', async () => {
+  const [primary, replica] = [await usedCopy(), await newCopy()];
+  await primary.put(3, 'rotten key');
+  await primary.journal.checkpoint();
+  primary.disk.rot('/v/1.dat', primary.disk.contentOf('/v/1.dat').indexOf('rotten key') - 9);
+  const killed = await replica.journal.openDraft();
+  await ship({ written: 300, read: (...range) => primary.journal.read(...range) }, killed);
+  await ship(primary.journal, killed);
+
+  const disk = replica.disk.afterPowerCut(() => 0.6);
+  const { journal } = await copyOn(disk);
+  const draft = await journal.openDraft();
+  await ship(primary.journal, draft);
+  await draft.install(primary.journal.synced);
+  expect(filesOn(disk)).toEqual(filesOn(primary.disk));
+});
+
 /** Cuts the power at each operation of `change` in turn, and returns the different states found afterwards. */
 async function statesAfterPowerCuts(prepare, change) {
   const states = new Set();

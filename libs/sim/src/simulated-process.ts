@@ -27,6 +27,10 @@ export class SimulatedProcess implements Clock {
     this.#startedAtMs = timeline.nowMs;
   }
 
+  get isRunning(): boolean {
+    return this.isAlive && !this.isPaused;
+  }
+
   get isPaused(): boolean {
     return this.#held !== undefined;
   }

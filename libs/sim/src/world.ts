@@ -26,7 +26,9 @@ export class Machine {
     const clock = (this.process = new SimulatedProcess(this.name, timeline, clockError));
     this.disk.isCached = () => random() < 0.8;
     this.disk.pace = (operation) => {
-      if (operation !== 'sync') return clock.sleep(skewed(random, 0.02, 0.2));
+      // Most other operations touch only the page cache, and need no event of their own.
+      if (operation !== 'sync')
+        return random() < 0.75 && clock.isRunning ? Promise.resolve() : clock.sleep(0.1);
       return clock.sleep(
         Math.max(skewed(random, 0.3, this.syncMsMax), this.syncsHangUntilMs - timeline.nowMs),
       );
