@@ -27,8 +27,9 @@ export class Machine {
     this.disk.isCached = () => random() < 0.8;
     this.disk.pace = (operation) => {
       // Most other operations touch only the page cache, and need no event of their own.
-      if (operation !== 'sync')
+      if (operation !== 'sync') {
         return random() < 0.75 && clock.isRunning ? Promise.resolve() : clock.sleep(0.1);
+      }
       return clock.sleep(
         Math.max(skewed(random, 0.3, this.syncMsMax), this.syncsHangUntilMs - timeline.nowMs),
       );
