@@ -42,7 +42,7 @@ function readCampaign(): Campaign | undefined {
     workers: workers === undefined ? availableParallelism() : wholeNumber('workers', workers),
     traces: seed !== undefined,
     mutant,
-    stopsAtFailure: mutant !== undefined,
+    stopsAt: mutant && /./,
   };
 }
 

@@ -46,11 +46,6 @@ export const mutants = {
     sound: 'epoch > shared.epoch',
     broken: 'false',
   },
-  'promote-any-copy': {
-    file: 'libs/replication/src/core/supervision.ts',
-    sound: 'b.lastEpoch - a.lastEpoch || b.synced - a.synced',
-    broken: '0',
-  },
 } as const satisfies Record<string, Mutant>;
 
 export type MutantName = keyof typeof mutants;

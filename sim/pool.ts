@@ -16,7 +16,8 @@ export interface Campaign {
   readonly workers: number;
   readonly mutant?: Mutant;
   readonly traces?: boolean;
-  readonly stopsAtFailure?: boolean;
+  /** No seed is begun after one whose first violation matches. */
+  readonly stopsAt?: RegExp;
   readonly onOutcome?: (outcome: Outcome) => void;
 }
 
@@ -45,7 +46,7 @@ async function bundleWorker(outfile: string, mutant: Mutant | undefined): Promis
 
 /** Runs seeds in processes of their own, and returns their outcomes in the order of the seeds. */
 export async function runCampaign(campaign: Campaign): Promise<Outcome[]> {
-  const { first, count, workers, mutant, traces = false, stopsAtFailure, onOutcome } = campaign;
+  const { first, count, workers, mutant, traces = false, stopsAt, onOutcome } = campaign;
   const outcomes: Outcome[] = [];
   let [next, end] = [first, first + count];
 
@@ -64,7 +65,7 @@ export async function runCampaign(campaign: Campaign): Promise<Outcome[]> {
         })) as [Outcome];
         outcomes.push(outcome);
         onOutcome?.(outcome);
-        if (stopsAtFailure && outcome.violations.length > 0) end = next;
+        if (stopsAt?.test(outcome.violations[0] ?? '')) end = next;
       }
     } finally {
       next = end;

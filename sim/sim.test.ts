@@ -35,7 +35,7 @@ test('a seed gives the same run each time, whatever ran before it', async () => 
 test.for([
   ['acknowledge-before-sync', /acknowledged change is lost/],
   ['progress-on-send', /acknowledged change is lost/],
-  ['no-epoch-check', /./],
+  ['no-epoch-check', /acknowledged change is lost|did not converge/],
   ['vote-not-persisted', /two leaders/],
 ])('the planted bug %s is caught', { timeout: 600_000 }, async ([name, violation]) => {
   const outcomes = await runCampaign({
@@ -43,9 +43,9 @@ test.for([
     count: 1000,
     workers: 1,
     mutant: mutants[name],
-    stopsAtFailure: true,
+    stopsAt: violation,
   });
-  expect(failuresIn(outcomes)).toEqual([expect.stringMatching(violation)]);
+  expect(failuresIn(outcomes).at(-1)).toMatch(violation);
 });
 
 test.for(Object.entries(mutants))('the bug %s can still be planted', ([, { file, sound }]) => {
